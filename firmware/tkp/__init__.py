@@ -1,0 +1,1 @@
+"""Teager-Kaiser peak tracking on a MicroPython board."""

@@ -1,0 +1,23 @@
+"""An envelope value as one word: the amplitude in 1/256 counts above four flag bits.
+
+A word stays below 2**30, so it is a small int on every board and never allocates.
+"""
+
+CLIPPED = 1
+CULLED = 2
+NEGATIVE = 4
+LATE = 8
+
+FLAG_BITS = 4
+FLAG_MASK = 15
+FRACTION_BITS = 8
+MAX_AMPLITUDE = (1 << 26) - 1
+PER_COUNT = 1 << (FLAG_BITS + FRACTION_BITS)
+
+MAX_CODE = 4095
+TURN = 1 << 30  # Angles are whole numbers of 1/TURN of a circle.
+
+
+def counts(word: int) -> float:
+    """The word's amplitude in ADC counts. Allocates a float."""
+    return (word >> FLAG_BITS) / (1 << FRACTION_BITS)

@@ -1,0 +1,3 @@
+from tkp_host.cli.main import main
+
+main()

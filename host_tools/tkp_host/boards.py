@@ -1,0 +1,103 @@
+"""Board descriptions: one TOML file each, built in or the user's own."""
+
+import tomllib
+from dataclasses import MISSING, dataclass, fields
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from tkp_host.errors import SettingsError
+
+FORMAT_VERSION = 1
+CHIPS = ("rp2040", "rp2350", "esp32", "esp32s3", "esp32c3")
+
+
+@dataclass(frozen=True)
+class BoardSpec:
+    """The facts about one kind of board. docs/boards.md explains each key."""
+
+    name: str
+    title: str
+    chip: str
+    machine: str
+    adc_pins: list[int]
+    default_pin: int
+    input_range_v: list[float]
+    default_fs_hz: float
+    max_fs_hz: float
+    usb_ids: list[str]
+    image: str
+    flash_offset: int = 0
+    led_pin: int | str | None = None
+
+    @property
+    def is_rp2(self) -> bool:
+        return self.chip.startswith("rp2")
+
+
+def builtin_boards() -> dict[str, BoardSpec]:
+    """The boards that ship with the package, by name."""
+    package = Path(__file__).parent
+    folder = package / "board_files"
+    if not folder.is_dir():  # An editable install leaves them in the checkout.
+        folder = package.parents[1] / "boards"
+    return {path.stem: _read(path) for path in sorted(folder.glob("*.toml"))}
+
+
+def load_board(name_or_path: str | Path | BoardSpec) -> BoardSpec:
+    """A built-in board by name, however it is punctuated, or the board in a TOML file."""
+    if isinstance(name_or_path, BoardSpec):
+        return name_or_path
+    boards = builtin_boards()
+    for name, spec in boards.items():
+        if _letters(name) == _letters(str(name_or_path)):
+            return spec
+    if Path(name_or_path).is_file():
+        return _read(Path(name_or_path))
+    raise SettingsError(
+        f"there is no board {str(name_or_path)!r}: use {', '.join(boards)} or a board file's path"
+    )
+
+
+def _letters(name: str) -> str:
+    return "".join(character for character in name.lower() if character not in "-_ ")
+
+
+def _read(path: Path) -> BoardSpec:
+    try:
+        table = {"name": path.stem} | tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise SettingsError(f"board file {path} is not valid UTF-8 TOML: {error}") from None
+    problem = _problem(table)
+    if problem:
+        raise SettingsError(f"board file {path}: {problem}")
+    table.pop("format_version", None)
+    return BoardSpec(**table)
+
+
+def _problem(table: dict[str, Any]) -> str | None:
+    if table.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        return f"format_version is {table['format_version']!r}; this release reads {FORMAT_VERSION}"
+    known = {field.name: field for field in fields(BoardSpec)}
+    for key in sorted(table.keys() - known.keys() - {"format_version"}):
+        return f"unknown key {key!r}; the keys are {', '.join(known)}"
+    for key, field in known.items():
+        if key not in table and field.default is MISSING:
+            return f"the key {key!r} is missing"
+        if key in table and not _has_type(table[key], field.type):
+            return f"{key} = {table[key]!r} has the wrong type; see a built-in board file"
+    if table["chip"] not in CHIPS:
+        return f"chip {table['chip']!r} is none of {', '.join(CHIPS)}"
+    if table["default_pin"] not in table["adc_pins"]:
+        return f"default_pin {table['default_pin']} is not among adc_pins {table['adc_pins']}"
+    limits = table["input_range_v"]
+    if len(limits) != 2 or not 0 <= limits[0] < limits[1]:
+        return f"input_range_v = {limits} must be [lowest, highest] in volts"
+    if not 0 < table["default_fs_hz"] <= table["max_fs_hz"]:
+        return f"default_fs_hz {table['default_fs_hz']} must be above 0 and at most max_fs_hz"
+    return None
+
+
+def _has_type(value: object, wanted: Any) -> bool:
+    if get_origin(wanted) is list:
+        return isinstance(value, list) and all(_has_type(v, get_args(wanted)[0]) for v in value)
+    return isinstance(value, int | float if wanted is float else wanted)

@@ -1,0 +1,1 @@
+"""The `tkp` command: one module for each subcommand."""

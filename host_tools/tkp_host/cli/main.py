@@ -1,0 +1,77 @@
+"""Entry point: finds the subcommand and turns failures into one message and an exit status."""
+
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from tkp.version import VERSION
+from tkp_host.errors import SettingsError, TkpError
+
+EXIT_FAILED = 1
+EXIT_USAGE = 2
+EXIT_VALUES_LOST = 3
+
+# Each is `command` in the module of that name, imported only when it runs.
+COMMANDS = {
+    "demo": "Start a virtual board, track a signal and show the result.",
+    "stream": "Stream the envelope from a board to the terminal, a file or a pipe.",
+    "plot": "Watch a board in a live window, or open a recording.",
+    "virtual": "Run a virtual board until stopped.",
+    "envelope": "Compute the envelope of a file.",
+    "spectrum": "Find the spectral lines of a file's envelope.",
+    "compare": "Compare those lines by TKP, rectifiers and Hilbert.",
+    "ringdown": "Measure frequency, decay time and Q.",
+    "paper": "Recompute and draw the figures of the TKP paper.",
+    "ports": "List the boards that are plugged in.",
+    "flash": "Put stock MicroPython on a board.",
+    "deploy": "Put the firmware on a board.",
+    "doctor": "Check a board, its link and its input.",
+    "node": "Set up and query a standalone sensor node.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return import_module(f"tkp_host.cli.{cmd_name}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except SettingsError as error:
+            raise _failure(str(error), EXIT_USAGE) from None
+        except TkpError as error:
+            raise _failure(str(error), EXIT_FAILED) from None
+        except BrokenPipeError:
+            raise  # click ends quietly on this one
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            raise _failure(f"{where}{error.strerror or error}", EXIT_FAILED) from None
+
+
+def _failure(message: str, exit_code: int) -> click.ClickException:
+    kind = type("Failure", (click.ClickException,), {"exit_code": exit_code})
+    return kind(message)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(VERSION, prog_name="tkp")
+def cli() -> None:
+    """Track the amplitude of a signal, on a MicroPython board or in a file."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # Legacy Windows code pages lack µ and Ω.
+            stream.reconfigure(errors="replace")
+    cli(prog_name="tkp")

@@ -1,0 +1,13 @@
+"""Errors shown without a traceback. A message names the cause, the bad value and the remedy."""
+
+from tkp.errors import SettingsError, TkpError
+
+__all__ = ["BoardError", "InputError", "SettingsError", "TkpError"]
+
+
+class InputError(TkpError, ValueError):
+    """A file or an array that cannot be read or tracked."""
+
+
+class BoardError(TkpError):
+    """A board that cannot be found, reached, set up or understood."""
