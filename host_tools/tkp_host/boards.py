@@ -1,14 +1,23 @@
 """Board descriptions: one TOML file each, built in or the user's own."""
 
+import math
+import re
 import tomllib
 from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
-from tkp_host.errors import SettingsError
+from tkp_host.errors import BoardError, SettingsError
 
 FORMAT_VERSION = 1
-CHIPS = ("rp2040", "rp2350", "esp32", "esp32s3", "esp32c3")
+_PLAIN_BOARDS = {
+    "rp2040": "pico",
+    "rp2350": "pico2",
+    "esp32": "esp32",
+    "esp32s3": "esp32_s3",
+    "esp32c3": "esp32_c3",
+}
+CHIPS = tuple(_PLAIN_BOARDS)
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,28 @@ def load_board(name_or_path: str | Path | BoardSpec) -> BoardSpec:
     )
 
 
+def match_board(machine: str, chip: str) -> BoardSpec:
+    """The board that reports this `sys.implementation._machine`, else the chip's plain board."""
+    boards = builtin_boards()
+    for spec in boards.values():
+        if machine.removesuffix("-RISCV") == spec.machine:
+            return spec
+    if plain := _PLAIN_BOARDS.get(_letters(chip)):
+        return boards[plain]
+    raise BoardError(
+        f"the board {machine!r} has a chip that tkp does not support: use one with "
+        f"{', '.join(CHIPS)}"
+    )
+
+
+def chip_of(machine: str) -> str:
+    """The chip named in a `sys.implementation._machine` such as `Board with ESP32-S3`."""
+    named = _letters(machine.rpartition(" with ")[2])
+    # The classic ESP32 comes last, and must not claim an S2, a C6 and the like.
+    known = re.match(r"rp2040|rp2350|esp32s3|esp32c3|esp32(?![schp]\d)", named)
+    return known[0] if known else named
+
+
 def _letters(name: str) -> str:
     return "".join(character for character in name.lower() if character not in "-_ ")
 
@@ -94,10 +125,20 @@ def _problem(table: dict[str, Any]) -> str | None:
         return f"input_range_v = {limits} must be [lowest, highest] in volts"
     if not 0 < table["default_fs_hz"] <= table["max_fs_hz"]:
         return f"default_fs_hz {table['default_fs_hz']} must be above 0 and at most max_fs_hz"
+    for usb_id in table["usb_ids"]:
+        if not re.fullmatch(r"[0-9A-Fa-f]{4}:[0-9A-Fa-f]{4}", usb_id):
+            return f"usb_ids holds {usb_id!r}; write VID:PID in hex, like 2E8A:0005"
+    suffix = ".uf2" if table["chip"].startswith("rp2") else ".bin"
+    if not re.fullmatch(r"\w[\w.+-]*" + re.escape(suffix), table["image"]):
+        return f"image {table['image']!r} must be a file name that ends in {suffix}, with no folder"
+    if table.get("flash_offset", 0) < 0:
+        return f"flash_offset {table['flash_offset']} must not be negative"
     return None
 
 
 def _has_type(value: object, wanted: Any) -> bool:
     if get_origin(wanted) is list:
         return isinstance(value, list) and all(_has_type(v, get_args(wanted)[0]) for v in value)
+    if isinstance(value, bool) or (isinstance(value, float) and not math.isfinite(value)):
+        return False
     return isinstance(value, int | float if wanted is float else wanted)
