@@ -1,0 +1,155 @@
+"""What a modelled ADC sees. Every value is a pure function of its conversion's index."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+import tkp_host
+from tkp_host.errors import InputError, SettingsError
+
+Floats = NDArray[np.float64]
+
+RAIL_V = 3.3
+CODES = 4096
+FILE_PEAK = 0.9
+RATE_TOLERANCE = 1e-3
+DEFAULT_SAMPLES_PER_CYCLE = 20
+
+_STEP_LEVELS_V = np.array([0.2, 1.0, 0.5, 0.8])
+_TAPS = np.arange(-11, 13)
+_PHASES = 4096
+
+# Peak volts against time, which is counted in beats.
+SHAPES: dict[str, Callable[[Floats], Floats]] = {
+    "sine": np.ones_like,
+    "am": lambda beats: 0.6 + 0.3 * np.sin(2 * np.pi * beats),
+    "ringdown": lambda beats: np.exp(-(beats % 4)),
+    "steps": lambda beats: _STEP_LEVELS_V[beats.astype(np.int64) % len(_STEP_LEVELS_V)],
+}
+
+
+def to_codes(volts: Floats) -> NDArray[np.uint16]:
+    """What an ideal 12-bit converter with a 3.3 V reference reads."""
+    return np.clip(np.rint(volts * (CODES / RAIL_V)), 0, CODES - 1).astype(np.uint16)
+
+
+class Source:
+    """A voltage on the input pin. `fs_hz` and `length` are a recording's, otherwise None."""
+
+    fs_hz: float | None = None
+    length: int | None = None
+    centre_v = RAIL_V / 2
+
+    def volts(self, first: int, count: int, rate_hz: float) -> Floats:
+        """The input at `count` conversions from number `first`, made `rate_hz` times a second."""
+        raise NotImplementedError
+
+    def codes(self, first: int, count: int, rate_hz: float) -> NDArray[np.uint16]:
+        return to_codes(self.volts(first, count, rate_hz))
+
+    def tune(self, carrier_hz: float | None, fs_hz: float | None) -> None:
+        """Follow the settings of the next stream. Only a built-in signal does."""
+
+
+class Tone(Source):
+    """A carrier with one of the built-in envelopes."""
+
+    def __init__(self, shape: str, tone_hz: float | None, centre_v: float) -> None:
+        self.shape = shape
+        self.centre_v = centre_v
+        self._pinned_hz = tone_hz
+        self._tuned_hz: float | None = None
+
+    def tune(self, carrier_hz: float | None, fs_hz: float | None) -> None:
+        self._tuned_hz = carrier_hz or (fs_hz / DEFAULT_SAMPLES_PER_CYCLE if fs_hz else None)
+
+    def tone_hz(self, rate_hz: float) -> float:
+        return self._pinned_hz or self._tuned_hz or rate_hz / DEFAULT_SAMPLES_PER_CYCLE
+
+    def amplitude(self, time_s: Floats, rate_hz: float) -> Floats:
+        """The true envelope in volts. A beat lasts 0.25 s, or 100 cycles of a slow carrier."""
+        beat_s = max(0.25, 100 / self.tone_hz(rate_hz))
+        return SHAPES[self.shape](np.asarray(time_s, dtype=np.float64) / beat_s)
+
+    def volts(self, first: int, count: int, rate_hz: float) -> Floats:
+        time_s = np.arange(first, first + count) / rate_hz
+        phase = 2 * np.pi * (time_s * self.tone_hz(rate_hz) % 1)
+        return self.centre_v + self.amplitude(time_s, rate_hz) * np.sin(phase)
+
+
+class Recording(Source):
+    """Stored volts. With no rate of their own they play one to a conversion."""
+
+    def __init__(self, volts: Floats, fs_hz: float | None, centre_v: float) -> None:
+        self.fs_hz = fs_hz
+        self.length = len(volts)
+        self.centre_v = centre_v
+        self._padded = np.concatenate([[centre_v], volts, [centre_v]])
+
+    def volts(self, first: int, count: int, rate_hz: float) -> Floats:
+        index = np.arange(first, first + count)
+        ratio = rate_hz / self.fs_hz if self.fs_hz else 1.0
+        repeats = max(1, round(ratio))
+        if abs(ratio / repeats - 1) <= RATE_TOLERANCE:
+            return self._at(index // repeats)
+        whole, phase = np.divmod(np.rint(index / ratio * _PHASES).astype(np.int64), _PHASES)
+        return (self._at(whole[:, None] + _TAPS) * _sinc_weights()[phase]).sum(axis=1)
+
+    def _at(self, index: NDArray[np.int64]) -> Floats:
+        return self._padded.take(index + 1, mode="clip")
+
+
+@cache
+def _sinc_weights() -> Floats:
+    distance = _TAPS - np.arange(_PHASES)[:, None] / _PHASES
+    weights = np.sinc(distance) * np.i0(7 * np.sqrt(1 - (distance / _TAPS[-1]) ** 2))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+Signal = str | Path | NDArray | Source
+
+
+def open_signal(
+    spec: Signal,
+    *,
+    fs: float | None = None,
+    tone: float | None = None,
+    channel: int | str | None = None,
+    input_range_v: Sequence[float] = (0.0, RAIL_V),
+) -> Source:
+    """A built-in signal by name, a file fitted into the input range, or an array of volts."""
+    for name, value_hz in (("sample rate", fs), ("tone", tone)):
+        if value_hz is not None and not 0 < value_hz < np.inf:
+            raise SettingsError(f"a {name} of {value_hz} Hz cannot be played: give more than 0")
+    low_v, high_v = input_range_v
+    centre_v = (low_v + high_v) / 2
+    if isinstance(spec, Source):
+        return spec
+    if not isinstance(spec, str | Path):
+        return Recording(_checked(spec, "the signal"), fs, centre_v)
+    if spec in SHAPES:
+        source = Tone(str(spec), tone, centre_v)
+        source.tune(None, fs)
+        return source
+    if not Path(spec).exists():
+        raise SettingsError(
+            f"there is no signal {str(spec)!r}: use {', '.join(SHAPES)} or a file's path"
+        )
+    recording = tkp_host.read(spec, channel, fs=fs)
+    swing = _checked(recording.samples, str(spec))
+    swing -= swing.mean()
+    gain = FILE_PEAK * (high_v - centre_v) / (np.abs(swing).max() or 1.0)
+    return Recording(centre_v + gain * swing, recording.fs, centre_v)
+
+
+def _checked(samples: NDArray, name: str) -> Floats:
+    values = np.array(samples, dtype=np.float64)
+    if values.ndim != 1 or not values.size:
+        raise InputError(f"{name} has shape {values.shape}: give one channel with some samples")
+    if not np.isfinite(values).all():
+        where = int(np.argmin(np.isfinite(values)))
+        raise InputError(f"{name} holds {values[where]} at sample {where}: fill or cut that gap")
+    return values
