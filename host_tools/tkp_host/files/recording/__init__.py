@@ -1,0 +1,1 @@
+"""What `tkp stream` and `tkp envelope` write: values, metadata and raw samples."""

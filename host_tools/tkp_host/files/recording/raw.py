@@ -1,0 +1,83 @@
+"""The ADC's samples beside a recording: `NAME.raw.npy`.
+
+Element n is sample n's code plus one. 0 marks a sample that never arrived, so that a hole of any
+length keeps its place without being written.
+"""
+
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tkp.words import MAX_CODE
+from tkp_host.block import RawSamples
+from tkp_host.files import npy
+from tkp_host.files.recording import metadata as sidecar
+from tkp_host.files.recording.formats import GrowingArray
+from tkp_host.files.request import Request
+from tkp_host.files.signal import Samples, Source, Stretch
+
+_SUFFIX = ".raw.npy"
+_SCAN_SAMPLES = 1 << 22
+
+
+def raw_path(recording: Path) -> Path:
+    return recording.with_name(recording.name + _SUFFIX)
+
+
+def is_raw(path: Path) -> bool:
+    return path.name.lower().endswith(_SUFFIX)
+
+
+class RawWriter:
+    def __init__(self, file: BinaryIO) -> None:
+        self._array = GrowingArray(file, np.dtype("<u2"))
+        self.samples = 0
+        self.missing = 0
+
+    def write(self, raw: RawSamples) -> None:
+        skip = raw.first_index - self._array.length
+        if skip < 0:
+            raise ValueError(f"raw sample {raw.first_index} has been written already")
+        if len(raw.codes):
+            self._array.append(raw.codes + 1, skip)
+            self.samples += len(raw.codes)
+            self.missing += skip
+
+
+def open_raw(request: Request, stored: NDArray) -> Source:
+    """The samples in volts, or in counts if the recording's metadata are gone."""
+    if stored.ndim != 1 or stored.dtype != np.dtype("<u2"):
+        raise request.error(f"the ending {_SUFFIX} is kept for `tkp stream --raw`: rename it")
+    recording = request.path.with_name(request.path.name[: -len(_SUFFIX)])
+    metadata = sidecar.load(recording)
+    volts_per_count = metadata.get("volts_per_count")
+    scale = volts_per_count or 1.0
+    zero_code = metadata.get("zero_code") or 0
+    request.pick(["ADC"])
+
+    def fetch(start: int, stop: int) -> Samples:
+        return (npy.piece(stored, start, stop) - 1 - zero_code) * scale
+
+    lost = f"its rate is in {sidecar.metadata_path(recording).name}, which is missing"
+    return Source(
+        name=request.name,
+        fs=request.rate(metadata.get("fs_hz"), lost),
+        unit="V" if volts_per_count else "counts",
+        channel="ADC",
+        clip_levels=((0.0 - zero_code) * scale, (MAX_CODE - zero_code) * scale),
+        gaps=_holes(stored),
+        warnings=sidecar.warnings_of(request.name, metadata),
+        length=len(stored),
+        fetch=fetch,
+    )
+
+
+def _holes(stored: NDArray) -> tuple[Stretch, ...]:
+    edges: list[int] = []
+    for start in range(0, len(stored), _SCAN_SAMPLES):
+        missing = stored[start : start + _SCAN_SAMPLES] == 0
+        edges += (start + np.flatnonzero(np.diff(missing, prepend=len(edges) % 2 == 1))).tolist()
+        npy.release(stored)
+    return tuple(map(Stretch, edges[::2], [*edges[1::2], len(stored)]))

@@ -1,0 +1,134 @@
+"""One channel of a file: whole in memory (`Signal`), or read a block at a time (`Source`)."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tkp_host.errors import InputError
+from tkp_host.units import with_prefix
+
+Samples = NDArray[np.float64]
+
+MAX_SAMPLES_IN_MEMORY = 250_000_000
+BLOCK_SAMPLES = 1 << 16
+
+
+class InputWarning(UserWarning):
+    """A file was read, but something in it deserves a look."""
+
+
+class Stretch(NamedTuple):
+    """Samples `start` up to, but not including, `stop`."""
+
+    start: int
+    stop: int
+
+    @property
+    def length(self) -> int:
+        return self.stop - self.start
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Channel:
+    """What is known of a channel. Sample `n` was taken at `start_s + n / fs`, gaps or not."""
+
+    fs: float
+    name: str = "the signal"
+    unit: str = ""
+    channel: str = "0"
+    channel_count: int = 1
+    start_s: float = 0.0
+    is_envelope: bool = False
+    carrier_hz: float | None = None
+    clip_levels: tuple[float, float] | None = None
+    gaps: tuple[Stretch, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def duration_s(self) -> float:
+        return len(self) / self.fs
+
+    def time_of(self, index: float) -> float:
+        return self.start_s + index / self.fs
+
+    def stretches(self) -> list[Stretch]:
+        """The unbroken parts, between the gaps."""
+        edges = [0, *(edge for gap in self.gaps for edge in gap), len(self)]
+        return [Stretch(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if b > a]
+
+    def describe(self) -> str:
+        """One line: channel, unit, rate and length."""
+        channel = "a recorded envelope" if self.is_envelope else f"channel {self.channel}"
+        if self.channel_count > 1:
+            channel += f" (one of {self.channel_count})"
+        unit = f"in {self.unit}" if self.unit else "no unit"
+        duration = f"{self.duration_s:.6g} s"
+        if self.duration_s < 1000:
+            duration = with_prefix(self.duration_s, "s")
+        rate = with_prefix(self.fs, "S/s", 6)
+        return f"{self.name}: {channel}, {unit}, {rate}, {len(self):,} samples, {duration}"
+
+    def describe_gaps(self) -> str:
+        missing_s = sum(gap.length for gap in self.gaps) / self.fs
+        count = "1 gap," if len(self.gaps) == 1 else f"{len(self.gaps):,} gaps, the first"
+        first_s = self.time_of(self.gaps[0].start)
+        return f"{self.name} has {count} at {first_s:.6g} s, with {missing_s:.6g} s missing"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Signal(_Channel):
+    """A channel in memory. Samples in `gaps` are NaN, so that the others keep their times."""
+
+    samples: Samples
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Source(_Channel):
+    """A channel of an open file. `fetch(start, stop)` reads from within one unbroken stretch."""
+
+    length: int
+    fetch: Callable[[int, int], Samples]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def blocks(self, stretch: Stretch, size: int = BLOCK_SAMPLES) -> Iterator[Samples]:
+        """The samples of an unbroken stretch, at most `size` at a time."""
+        for start in range(stretch.start, stretch.stop, size):
+            samples = self.fetch(start, min(start + size, stretch.stop))
+            if not np.isfinite(samples).all():
+                bad = int(np.argmin(np.isfinite(samples)))
+                raise InputError(
+                    f"{self.name}: sample {start + bad} of channel {self.channel} is "
+                    f"{samples[bad]}: mend it, or cut the file there"
+                )
+            yield samples
+
+    def load(self, stretch: Stretch | None = None) -> Signal:
+        """The whole channel, or one unbroken stretch of it, in memory."""
+        span = stretch or Stretch(0, self.length)
+        if span.length > MAX_SAMPLES_IN_MEMORY:
+            raise InputError(
+                f"{self.name} spans {span.length:,} samples, and the limit in memory is "
+                f"{MAX_SAMPLES_IN_MEMORY:,}: cut it, or shrink it with "
+                "`tkp envelope FILE --decimate N -o OUT.npy`, which takes any length"
+            )
+        samples = np.full(span.length, np.nan)
+        for part in [stretch] if stretch else self.stretches():
+            at = part.start - span.start
+            for block in self.blocks(part):
+                samples[at : at + len(block)] = block
+                at += len(block)
+        known = {field.name: getattr(self, field.name) for field in fields(_Channel)}
+        if stretch:
+            known.update(gaps=(), start_s=self.time_of(stretch.start))
+        return Signal(samples=samples, **known)

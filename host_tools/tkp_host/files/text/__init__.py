@@ -1,0 +1,1 @@
+"""Text tables, as instruments export them and as spreadsheets save them again."""
