@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from tkp_host.errors import SettingsError
+from tkp_host.views.figure import check_picture_path, new_figure, plot_peaks, save_figure
+
+
+@pytest.mark.parametrize(
+    ("suffix", "magic"), [(".png", b"\x89PNG"), (".SVG", b"<?xml"), (".pdf", b"%PDF")]
+)
+def test_text_that_is_bad_mathtext_is_drawn_as_typed(tmp_path, suffix, magic):
+    text = r"a$\nosuch{$b"
+    figure, (axes,) = new_figure(title=text)
+    axes.semilogy([1, 2], [1e-3, 10], label=text)
+    axes.set(xlabel=text)
+    axes.legend()
+    save_figure(figure, tmp_path / f"picture{suffix}")
+    assert (tmp_path / f"picture{suffix}").read_bytes().startswith(magic)
+    assert "0.01" in [label.get_text() for label in axes.get_yticklabels()]
+
+
+@pytest.mark.parametrize(("name", "remedy"), [("a.jpg", ".png"), ("none/a.png", "create")])
+def test_a_path_that_cannot_work_is_refused(tmp_path, name, remedy):
+    with pytest.raises(SettingsError, match=remedy):
+        check_picture_path(tmp_path / name)
+
+
+def test_a_failed_drawing_leaves_the_old_picture(tmp_path):
+    path = tmp_path / "old.png"
+    path.write_bytes(b"old")
+    figure, (axes,) = new_figure()
+    axes.xaxis.set_major_formatter(lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        save_figure(figure, path)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]
+
+
+def test_a_million_points_keep_their_peaks_and_breaks():
+    y = np.zeros(1_000_000)
+    y[[123_456, 123_457, 123_460]] = 7, np.nan, -3
+    y[500_000:600_000] = np.nan
+    drawn = plot_peaks(new_figure()[1][0], np.arange(len(y)), y).get_xdata()
+    assert len(drawn) < 6000
+    assert {0, 123_456, 123_457, 123_460, 500_000, 999_999} <= set(drawn)
