@@ -4,7 +4,7 @@ import re
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _SPELLED = {"milli": "m", "micro": "u", "mikro": "u", "nano": "n", "pico": "p"}
-_SECONDS = re.compile(r"(milli|mi[ck]ro|nano|pico|[munp]?)(?:s|secs?|seconds?|sekunden?|seg)?")
+_SECONDS = re.compile(r"(milli|mi[ck]ro|nano|pico|[munp]?)(?:s|secs?|seconde?s?|sek|sekunden?|seg)")
 _LONG_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
 _HERTZ = re.compile(r"([kmg]?)(?:hz|sa?/s(?:ec)?|sps|samples/s(?:ec(?:ond)?)?)?")
 _UNIT_NAMES = {"volt": "V", "volts": "V", "v": "V", "mv": "mV", "ampere": "A", "amps": "A"}
@@ -27,7 +27,8 @@ _STEP_KEY = re.compile(
 )
 
 
-def _letters(text: str) -> str:
+def letters(text: str) -> str:
+    """`Sample Rate:` and `sample_rate` are both `samplerate`."""
     return re.sub(r"[\W_]", "", text.casefold())
 
 
@@ -35,7 +36,7 @@ def seconds_per(unit: str) -> float | None:
     """0.001 for `ms`; None if it is no unit of time."""
     unit = unit.strip().casefold().replace("μ", "u").removeprefix("in ")
     match = _SECONDS.fullmatch(unit)
-    if match and (unit.endswith("s") or unit not in _PREFIXES):
+    if match:
         return _PREFIXES[_SPELLED.get(match[1], match[1])]
     return _LONG_TIMES.get(unit)
 
@@ -58,10 +59,10 @@ def stated_rate_hz(key: str, value: float, unit: str = "") -> float | None:
     """The sample rate that a setting gives, as a rate or as a step; None for any other setting."""
     if not 0 < value < float("inf"):
         return None
-    if _RATE_KEY.fullmatch(_letters(key)):
+    if _RATE_KEY.fullmatch(letters(key)):
         match = _HERTZ.fullmatch(unit.strip().casefold())
         return value * {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}[match[1]] if match else None
-    if _STEP_KEY.fullmatch(_letters(key)):
+    if _STEP_KEY.fullmatch(letters(key)):
         scale = seconds_per(unit) if unit else 1.0
         return float(f"{1 / (value * scale):.12g}") if scale else None
     return None

@@ -36,6 +36,7 @@ class _Channel:
     """What is known of a channel. Sample `n` was taken at `start_s + n / fs`, gaps or not."""
 
     fs: float
+    rate_remark: str = ""
     name: str = "the signal"
     unit: str = ""
     channel: str = "0"
@@ -72,6 +73,8 @@ class _Channel:
         if self.duration_s < 1000:
             duration = with_prefix(self.duration_s, "s")
         rate = with_prefix(self.fs, "S/s", 6)
+        if self.rate_remark:
+            rate += f" ({self.rate_remark})"
         return f"{self.name}: {channel}, {unit}, {rate}, {len(self):,} samples, {duration}"
 
     def describe_gaps(self) -> str:

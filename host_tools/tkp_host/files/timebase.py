@@ -23,6 +23,7 @@ class UnevenTimeError(ValueError):
 class Timebase:
     step: float
     wander_steps: float  # The furthest that a stamp lies from the even grid.
+    doubt: float  # How far rounding and jitter may have moved a stamp.
 
 
 def rises_like_time(values: Samples) -> bool:
@@ -47,12 +48,15 @@ def fit_timebase(stamps: Samples) -> Timebase:
     step = float(stamps[-1] - stamps[0]) / len(steps)
     offsets = stamps - stamps[0] - step * np.arange(len(stamps))
     wander = float(np.abs(offsets).max())
-    if wander > 0.1 * step:
-        _refuse_holes(stamps, steps, offsets)
+    if wander < 0.01 * step:
+        return Timebase(step, 0.0, 2 * wander)
+    rounding = _rounding(stamps)
+    _refuse_holes(stamps, steps, offsets, rounding)
+    if np.ptp(offsets) > 0.75 * step or np.ptp(offsets) <= 1.05 * rounding.max():
         # The two end stamps are as rough as the others, so let all of them vote.
         index = np.arange(len(stamps)) - len(steps) / 2
         step += float(index @ offsets / (index @ index))
-    return Timebase(step, max(0.0, wander - _rounding(stamps).max()) / step)
+    return Timebase(step, max(0.0, wander - rounding.max()) / step, wander)
 
 
 def simplest_rate_hz(step_s: float) -> float:
@@ -62,27 +66,26 @@ def simplest_rate_hz(step_s: float) -> float:
     return rounded if abs(rounded - rate_hz) < 2e-7 * rate_hz else rate_hz
 
 
-def _refuse_holes(stamps: Samples, steps: Samples, offsets: Samples) -> None:
+def _refuse_holes(stamps: Samples, steps: Samples, offsets: Samples, rounding: Samples) -> None:
     """A hole is a long step that rounding cannot explain and that later stamps never make up."""
     usual = float(steps[steps <= np.quantile(steps, 0.99, method="lower")].mean())
     usual = max(usual, float(np.median(steps))) or float(steps.mean())
-    rounding = _rounding(stamps)
     if np.ptp(offsets) <= 1.05 * rounding.max() and np.ptp(steps) <= 1.05 * rounding.max():
         if rounding.max() < 0.99 * usual or np.mean(steps != np.median(steps)) > 0.002:
             return
-        rounding[:] = 0  # Stamps that count whole steps, but for a rare one, are exact.
+        rounding = 0 * rounding  # Stamps that count whole steps, but for a rare one, are exact.
     allowed = np.maximum(_HOLE_STEPS * usual, usual + 1.01 * rounding[1:])
     ticks = steps[steps > 0]
     if len(ticks) < 0.9 * len(steps):  # A coarse clock: many rows share one stamp.
         allowed = np.maximum(allowed, _HOLE_STEPS * np.median(ticks))
     lateness = stamps - usual * np.arange(len(stamps))
-    for row in np.flatnonzero(steps > allowed) + 1:
+    for row in map(int, np.flatnonzero(steps > allowed) + 1):
         before = lateness[max(0, row - _NEIGHBOURS) : row].min()
         after = lateness[row : row + _NEIGHBOURS].min()
         if after - before > 0.7 * usual:
             missing = max(1, round(steps[row - 1] / usual) - 1)
             problem = f"the time jumps from {_pair(stamps, row)}, a hole of about {missing:,}"
-            raise UnevenTimeError(int(row), f"{problem} sample{'s' * (missing > 1)}")
+            raise UnevenTimeError(row, f"{problem} sample{'s' * (missing > 1)}")
 
 
 def _rounding(stamps: Samples) -> Samples:

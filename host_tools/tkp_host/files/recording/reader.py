@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from tkp_host.files.recording import metadata as sidecar
 from tkp_host.files.recording.formats import columns
 from tkp_host.files.request import Request
 from tkp_host.files.signal import Samples, Source, Stretch
+from tkp_host.files.text.rows import Rows
 from tkp_host.files.text.table import Table
 from tkp_host.files.timebase import simplest_rate_hz
 
@@ -73,13 +75,10 @@ def from_table(request: Request, table: Table) -> Recording:
     metadata = sidecar.load(request.path)
     titles = [title.casefold() for title in table.titles]
     numeric = [titles.index(name) for name in columns("frequency_hz" in titles)[:-1]]
+    parsers = {column: table.parser(column) for column in numeric}
+    parsers[titles.index("flags")] = _flag_bits
     killed = metadata.get("reason") == sidecar.UNFINISHED
-    rows = table.read(
-        numeric,
-        may_be_nan=numeric[2:],
-        words=(titles.index("flags"), _flag_bits),
-        drop_unfinished_line=killed,
-    )
+    rows = Rows(table, parsers, optional=list(parsers)[2:], drop_unfinished_line=killed)
     time_s, envelope, *frequency_hz, flags = rows.columns
     warnings = [*sidecar.warnings_of(request.name, metadata), *rows.warnings]
     if isinstance(written := metadata.get("values"), int) and len(time_s) < written:
@@ -91,6 +90,7 @@ def from_table(request: Request, table: Table) -> Recording:
     return Recording(time_s, envelope, flags.astype(np.uint8), frequency, metadata, (*warnings,))
 
 
+@lru_cache(maxsize=256)
 def _flag_bits(cell: str) -> int:
     words = [word.strip().upper() for word in cell.split("|") if word.strip()]
     if not set(words) <= Flag.__members__.keys():

@@ -1,0 +1,187 @@
+"""`tkp envelope`: the envelope of a file."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tkp.plan import Plan
+from tkp_host.cli import options
+from tkp_host.cli.inputs import file_argument, open_input, warn
+from tkp_host.cli.main import EXIT_VALUES_LOST
+from tkp_host.errors import InputError, SettingsError
+from tkp_host.files import RecordingError, Source, recording_paths, refuse_same_file
+from tkp_host.files.outputs import is_dash
+from tkp_host.files.recording.replacement import check_replacement, replacing_recording
+from tkp_host.files.tracking import Totals, carrier_of, track
+from tkp_host.reference import FloatChain
+from tkp_host.units import with_prefix
+from tkp_host.views.envelope_plot import EnvelopePlot
+from tkp_host.views.figure import check_picture_path
+
+_SAMPLES_WORTH_A_BAR = 2_000_000
+_NEGATIVE_SHARE_WARNED = 0.1
+
+
+@click.command("envelope")
+@file_argument
+@options.channel
+@options.chain
+@options.frequency
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
+    help="Write the values: CSV, `-` for standard output, or compact if it ends in .npy.",
+)
+@click.option("--overwrite", is_flag=True, help="Let -o replace a recording from a board.")
+@options.plot
+@options.as_json
+def command(
+    file: Path,
+    channel: str | None,
+    fs: float | None,
+    carrier: float | None,
+    decimate: int | None,
+    output: Path | None,
+    overwrite: bool,
+    plot: Path | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Compute the envelope of FILE.
+
+    FILE is audio (WAV, FLAC), .npy, .mat, an instrument's text export, or the samples that
+    `tkp stream --raw` recorded; `-` is standard input. Without -o it prints a summary.
+    """
+    _check_outputs(file, output, plot, as_json, overwrite)
+    settings["decimate"] = 1 if decimate is None else decimate
+    with _quiet_if_pipe_closes(), ExitStack() as stack:
+        source = stack.enter_context(open_input(file, channel, fs))
+        if source.is_envelope:
+            raise InputError(
+                f"{source.name} is an envelope already: see it with `tkp plot`, or record with "
+                f"`tkp stream --raw` and pass {file.name}.raw.npy to try other settings"
+            )
+        if carrier is None:
+            with _progress("Finding the carrier", source) as advance:
+                carrier = carrier_of(source, settings["band"], advance)
+        new_chain = partial(
+            FloatChain, source.fs, carrier, clip_levels=source.clip_levels, **settings
+        )
+        plan = new_chain().plan
+        facts = _facts(source, plan)
+        writer = output and stack.enter_context(
+            replacing_recording(output, source.name, settings | facts, frequency=plan.frequency)
+        )
+        picture = plot and EnvelopePlot(source, plan.carrier_hz, plan.decimate)
+        totals = Totals()
+        with _progress("Tracking", source) as advance:
+            for first_sample, samples, block in track(source, new_chain):
+                totals.add(block)
+                if writer:
+                    writer.write(block)
+                if picture:
+                    picture.add(first_sample, samples, block)
+                advance(len(samples))
+        if not totals.values:
+            raise _too_short(source, plan)
+        if plot and picture:
+            picture.save(plot)
+    _report(facts, totals, as_json, to_stderr=bool(output and is_dash(output)))
+    if totals.lost:
+        click.get_current_context().exit(EXIT_VALUES_LOST)
+
+
+def _check_outputs(
+    file: Path, output: Path | None, plot: Path | None, as_json: bool, overwrite: bool
+) -> None:
+    check_picture_path(plot)
+    refuse_same_file(plot, file)
+    if output is None:
+        return
+    if as_json and is_dash(output):
+        raise SettingsError("--json and `-o -` both need standard output: give -o a file")
+    for path in recording_paths(output):
+        refuse_same_file(path, file)
+    check_replacement(output, overwrite=overwrite)
+
+
+@contextmanager
+def _quiet_if_pipe_closes() -> Iterator[None]:
+    """`| head` has what it wanted, and the rest can be computed again."""
+    try:
+        yield
+    except RecordingError as error:
+        if error.reason != "pipe closed":
+            raise
+        click.get_current_context().exit()
+
+
+@contextmanager
+def _progress(label: str, source: Source) -> Iterator[Callable[[int], None]]:
+    total = sum(stretch.length for stretch in source.stretches())
+    if total < _SAMPLES_WORTH_A_BAR:
+        yield lambda samples: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    hidden = not console.is_terminal
+    with Progress(console=console, transient=True, redirect_stdout=False, disable=hidden) as bar:
+        yield partial(bar.advance, bar.add_task(label, total=total))
+
+
+def _facts(source: Source, plan: Plan) -> dict[str, Any]:
+    return {
+        "fs_hz": plan.fs_hz,
+        "carrier_hz": plan.carrier_hz,
+        "lag": plan.lag,
+        "decimate": plan.decimate,
+        "first_time_s": plan.first_time_s,
+        "channel": source.channel,
+        "unit": source.unit,
+        "samples": len(source),
+    }
+
+
+def _too_short(source: Source, plan: Plan) -> InputError:
+    longest = max(stretch.length for stretch in source.stretches())
+    return InputError(
+        f"{source.name} is too short: it has {longest:,} samples in a row, and one value at "
+        f"{with_prefix(plan.carrier_hz, 'Hz')} needs {plan.span + plan.decimate:,}: "
+        "use a longer file, a smaller --decimate or --lag, or another --carrier"
+    )
+
+
+def _report(facts: dict[str, Any], totals: Totals, as_json: bool, *, to_stderr: bool) -> None:
+    if clipped := totals.flagged.get("clipped"):
+        warn(f"the signal reaches full scale in {clipped:,} values, which may read wrong")
+    if (share := totals.flagged.get("negative", 0) / totals.values) > _NEGATIVE_SHARE_WARNED:
+        warn(
+            f"{share:.0%} of the values had a negative energy and read 0, from noise or a second "
+            "tone: try --band or --decimate"
+        )
+    if as_json:
+        figures = {"min": totals.lowest, "mean": totals.mean, "max": totals.highest}
+        counts = {"values": totals.values, "lost": totals.lost, "flagged": totals.flagged}
+        click.echo(json.dumps(facts | counts | figures | {"max_time_s": totals.highest_at_s}))
+        return
+    unit = f" {facts['unit']}".rstrip()
+    rate = with_prefix(facts["fs_hz"] / facts["decimate"], "Hz", 6)
+    lines = [
+        f"Carrier   {with_prefix(facts['carrier_hz'], 'Hz', 6)}, lag {facts['lag']}",
+        f"Values    {totals.values:,} at {rate}" + f", {totals.lost:,} lost" * bool(totals.lost),
+        f"Envelope  min {totals.lowest:.4g}, mean {totals.mean:.4g}, "
+        f"max {totals.highest:.4g}{unit} at {with_prefix(totals.highest_at_s, 's')}",
+    ]
+    if totals.flagged:
+        lines.append(
+            "Flags     " + ", ".join(f"{n:,} {word}" for word, n in totals.flagged.items())
+        )
+    click.echo("\n".join(lines), err=to_stderr)

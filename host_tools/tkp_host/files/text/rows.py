@@ -1,0 +1,247 @@
+"""Reads columns of a table: numpy takes each clean chunk, and a careful loop any other."""
+
+import math
+import re
+from bisect import bisect_right
+from collections.abc import Collection, Iterator, Mapping
+from copy import copy
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tkp_host.errors import InputError
+from tkp_host.files.signal import Samples
+from tkp_host.files.text.cells import Kind, NumberParser, kind_of
+from tkp_host.files.text.dialect import SPACES, is_comment, split
+from tkp_host.files.text.table import Parser, Table
+
+_CHUNK_CHARACTERS = 1 << 18
+_OVERRANGE = 9e37  # Instruments write 9.9e37 for a reading that is off their scale.
+_STARTS_WITH_WORD = re.compile(r'\n"?[A-Za-z*]')
+
+
+class Rows:
+    """The wanted `columns` of a table, each finite from its first row to its last.
+
+    `parsers` maps each wanted column to its parser. Those in `optional` may hold NaN.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        parsers: Mapping[int, Parser],
+        *,
+        optional: Collection[int] = (),
+        drop_unfinished_line: bool = False,
+    ) -> None:
+        self._table = table
+        self._layout = table.layout
+        self._parsers = dict(parsers)
+        self._optional = optional
+        self._header_keys = {
+            self._key(split(line, self._layout.delimiter)) for line in self._layout.header
+        }
+        self._first_rows = [0]
+        self._lines: list[range | NDArray[np.intp]] = []
+        self._if_more_data: InputError | None = None  # Harmless only at the table's end.
+        self._if_full_row: InputError | None = None
+        self._seen_full_row = False
+        self.warnings = list(self._layout.warnings)
+        self.repeated_header_line: int | None = None
+        self.skipped = 0  # Rows before the wanted columns begin.
+
+        parts = [self._parse(*chunk) for chunk in self._chunks(self._end(drop_unfinished_line))]
+        values = np.concatenate([np.empty((len(parsers), 0)), *(part.T for part in parts)], axis=1)
+        self.count = values.shape[1]
+        if self._if_more_data:
+            where = str(self._if_more_data).partition(" is not ")[0]
+            self.warnings.append(f"{where} is not data, so the table was read up to there")
+        self.columns: list[Samples] = list(self._finite_part(values))
+
+    def line_of(self, row: int) -> int:
+        row += self.skipped
+        chunk = bisect_right(self._first_rows, row) - 1
+        return int(self._lines[chunk][row - self._first_rows[chunk]])
+
+    def _end(self, drop_unfinished_line: bool) -> int:
+        """Where the text ends. A last line with no line end must look like the ones before it."""
+        text = self._table.text
+        start = text.rfind("\n") + 1
+        if start <= self._table.data_offset or not text[start:].strip(" \t,;"):
+            return len(text)
+        if drop_unfinished_line:
+            return start
+        lines = text[max(self._table.data_offset, start - 4000) :].split("\n")[1:]
+        *before, last = [split(line, self._layout.delimiter) for line in lines if line] or [[]]
+        if len(before) >= 5 and _is_cut(last, before[-20:], list(self._layout.kinds)):
+            raise self._table.request.error(
+                f"the file is cut off in the middle of {text[start:].strip()[:60]!r}: "
+                "copy it again, or delete that line",
+                text.count("\n") + 1,
+            )
+        return len(text)
+
+    def _chunks(self, end: int) -> Iterator[tuple[str, int]]:
+        text, start, line = self._table.text, self._table.data_offset, self._table.first_line
+        while start < end:
+            stop = text.find("\n", start + _CHUNK_CHARACTERS, end) + 1 or end
+            chunk = text[start:stop]
+            yield chunk.rstrip("\n"), line
+            start, line = stop, line + chunk.count("\n")
+
+    def _parse(self, chunk: str, first_line: int) -> NDArray[np.float64]:
+        fresh = {column: copy(parser) for column, parser in self._parsers.items()}
+        lines: range | NDArray[np.intp]
+        try:
+            values, lines = self._parse_clean(chunk, first_line)
+        except ValueError:
+            self._parsers = fresh  # A clock's parser has moved on.
+            values, lines = self._parse_carefully(chunk, first_line)
+        else:
+            self._note_data(is_full=True)
+        self._lines.append(lines)
+        self._first_rows.append(self._first_rows[-1] + len(values))
+        return values
+
+    def _parse_clean(self, chunk: str, first_line: int) -> tuple[NDArray, range | NDArray]:
+        delimiter = self._layout.delimiter
+        may_hold_settings = 0 not in self._layout.kinds and _STARTS_WITH_WORD.search("\n" + chunk)
+        if may_hold_settings or not chunk.strip():
+            raise ValueError("not clean")
+        marks = {p.decimal for p in self._parsers.values() if isinstance(p, NumberParser)}
+        native = "."
+        if marks == {","} and delimiter != "," and "." not in chunk:
+            native = ","
+        converters = {
+            column: parser
+            for column, parser in self._parsers.items()
+            if not (isinstance(parser, NumberParser) and parser.kind == Kind())
+            or parser.decimal != native
+        }
+        if native == "," and converters:
+            converters = self._parsers
+        elif native == ",":
+            chunk = chunk.replace(",", ".")
+        lines = chunk.split("\n")
+        wanted = list(self._parsers)
+        options: dict = {"comments": None, "quotechar": '"', "converters": converters, "ndmin": 2}
+        if delimiter == SPACES:
+            values = np.loadtxt(lines, **options)
+            is_even = values.shape[1] == self._layout.width
+            values = values[:, wanted] if is_even else values
+        else:
+            values = np.loadtxt(lines, delimiter=delimiter, usecols=wanted, **options)
+            is_even = chunk.count(delimiter) == len(values) * (self._layout.width - 1)
+        if is_even and len(values) == len(lines):
+            return values, range(first_line, first_line + len(lines))
+        numbers = first_line + np.flatnonzero([bool(line.strip()) for line in lines])
+        if not is_even or len(numbers) != len(values):
+            raise ValueError("not clean")
+        return values, numbers
+
+    def _parse_carefully(self, chunk: str, first_line: int) -> tuple[NDArray, NDArray]:
+        values, numbers = [], []
+        for number, line in enumerate(chunk.split("\n"), first_line):
+            cells = split(line, self._layout.delimiter)
+            if not any(cells) or is_comment(line):
+                continue
+            if self._is_repeated_header(cells):
+                self.repeated_header_line = self.repeated_header_line or number
+            elif (row := self._parse_row(cells, line, number)) is not None:
+                values.append(row)
+                numbers.append(number)
+        return np.array(values).reshape(-1, len(self._parsers)), np.array(numbers, dtype=np.intp)
+
+    def _parse_row(self, cells: list[str], line: str, number: int) -> list[float] | None:
+        """None for a row of text, which may be a footer."""
+        error, first = self._table.request.error, min(self._layout.kinds)
+        row = []
+        for column, parser in self._parsers.items():
+            cell = cells[column] if column < len(cells) else ""
+            try:
+                row.append(parser(cell) if cell or column in self._optional else math.nan)
+            except ValueError:
+                if cell == "":
+                    row.append(math.nan)
+                    continue
+                problem = f"{cell[:40]!r} in column {column + 1} is not a valid value"
+                if first < len(cells) and kind_of(cells[first]) and not self._if_more_data:
+                    raise error(f"{problem}: mend it, or cut the file there", number) from None
+                self._if_more_data = self._if_more_data or error(
+                    f"{line.strip()[:60]!r} is not a row of numbers, yet more follow: "
+                    "mend it, or split the file there",
+                    number,
+                )
+                return None
+        if self._if_more_data and not (first < len(cells) and kind_of(cells[first])):
+            return None
+        is_short = len(cells) <= max(self._layout.kinds)
+        if is_short or any(map(kind_of, cells[self._layout.width :])):
+            problem = f"{line.strip()[:60]!r} has {len(cells)} cells where the other rows have"
+            uneven = error(
+                f"{problem} {self._layout.width}: mend it, or cut the file there", number
+            )
+            if is_short and self._seen_full_row:
+                self._if_full_row = self._if_full_row or uneven
+            elif not is_short and number >= self._table.first_line + len(self._layout.rows) // 2:
+                raise uneven
+        self._note_data(is_full=not is_short)
+        return row
+
+    def _note_data(self, *, is_full: bool) -> None:
+        if problem := self._if_more_data or (is_full and self._if_full_row):
+            raise problem
+        self._seen_full_row |= is_full
+
+    def _is_repeated_header(self, cells: list[str]) -> bool:
+        key = self._key(cells)
+        return bool(key) and key in self._header_keys and min(self._layout.kinds) < 2
+
+    @staticmethod
+    def _key(cells: list[str]) -> str:
+        return cells[0] if cells and not cells[0][:1].isdigit() and not kind_of(cells[0]) else ""
+
+    def _finite_part(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Empty cells at either end only shorten the channel. Anywhere else they are an error."""
+        needed = {
+            c: v for c, v in zip(self._parsers, values, strict=True) if c not in self._optional
+        }
+        if all(len(v) and -_OVERRANGE < v.min() <= v.max() < _OVERRANGE for v in needed.values()):
+            return values
+        filled = np.flatnonzero(~np.isnan(list(needed.values())).any(axis=0))
+        if not len(filled):
+            raise self._table.request.error("the channel has no values: pick another --channel")
+        start, stop = int(filled[0]), int(filled[-1]) + 1
+        for column, column_values in needed.items():
+            if len(bad := np.flatnonzero(~(np.abs(column_values[start:stop]) < _OVERRANGE))):
+                value = column_values[start + bad[0]]
+                problem = "has no value" if np.isnan(value) else f"is off the scale ({value:g})"
+                raise self._table.request.error(
+                    f"column {column + 1} {problem}: mend it, or cut the file there",
+                    self.line_of(start + int(bad[0])),
+                )
+        self.warnings.append(
+            f"{self._table.request.name}: the channel has values only from line "
+            f"{self.line_of(start)} to line {self.line_of(stop - 1)}, so those were read"
+        )
+        self.skipped = start
+        return values[:, start:stop]
+
+
+def _is_cut(last: list[str], before: list[list[str]], columns: list[int]) -> bool:
+    """Whether a row lacks cells or final digits that all the rows before it have."""
+    if not all(len(row) > columns[-1] and row[columns[-1]] for row in before):
+        return False
+    if len(last) <= columns[0] or not re.match(r"[-+.\d]", last[columns[0]]):
+        return False
+    if len(last) <= columns[-1] or not kind_of(last[columns[-1]]):
+        return len(last) <= columns[-1] + 1
+    if len(last) > columns[-1] + 1:
+        return False
+
+    def ending(row: list[str]) -> tuple[int, bool]:
+        cell = row[columns[-1]].lower()
+        return len(re.sub(r"^[^.,]*|e.*", "", cell)), "e" in cell
+
+    usual = {ending(row) for row in before}
+    return len(usual) == 1 and len(before) >= 15 and ending(last) < usual.pop()

@@ -1,0 +1,105 @@
+"""The name and unit of each column, from the rows just above the data."""
+
+import re
+from typing import NamedTuple
+
+from tkp_host.files.quantities import is_index_title, is_time_title, seconds_per, unit_symbol
+from tkp_host.files.text.cells import kind_of
+from tkp_host.files.text.dialect import DELIMITERS, SPACES, is_comment, split
+from tkp_host.files.text.layout import Layout
+
+_UNIT = r"(?i:[mµμuk]?(?:v|a|pa|n|g|m|t|w|hz|m/s\^?[2²]?)|volts?|amperes?|amps|watts?|counts|rad/s)"
+_NAME_AND_UNIT = [
+    re.compile(pattern)
+    for pattern in (
+        r"(.*?)\s*[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]",
+        r"(.+?)\s+(?i:/|in)\s+(\S+)",
+        r"((?i:ch)\d+)(m?[VAW])",
+        r"(.+?)[_/,]\s*((?i:[mµμun]?s|secs?|seconds|millis|micros|[mµμu]?v|volts?|hz|g|pa))",
+    )
+]
+_ROWS_SEARCHED = 6
+_LONGEST_UNIT = 12
+
+
+class Title(NamedTuple):
+    name: str = ""
+    unit: str = ""
+
+
+def split_title(cell: str) -> Title:
+    """`Time (ms)`, `t / ms`, `Time in ms` and `time_ms` are all a name and a unit."""
+    cell = re.sub(r'^\w+=(?=")', "", cell).replace('"', "").strip()
+    for pattern in _NAME_AND_UNIT:
+        if (match := pattern.fullmatch(cell)) and len(match[2]) <= _LONGEST_UNIT:
+            return Title(match[1], unit_symbol(match[2]))
+    words = cell.split()
+    if words and seconds_per(words[-1]) and (len(words) == 1 or is_time_title(cell)):
+        return Title(cell, words[-1]) if cell.lower() not in ("h", "min") else Title(cell)
+    if match := re.fullmatch(r"(?i:time(?:stamp)?)([A-Z]\w+)", cell):
+        return Title(cell, match[1] if seconds_per(match[1]) else "")
+    return Title(cell, "V" if cell.lower() in ("volt", "volts") else "")
+
+
+def is_known_unit(text: str) -> bool:
+    return bool(re.fullmatch(_UNIT, text) or seconds_per(text))
+
+
+def title_rows(layout: Layout) -> list[list[str]]:
+    """The header's last rows that have a cell for each column of data, the lowest first."""
+    lines = [line for line in layout.header if line.strip(' \t,;|"#')]
+    rows = (_as_title_row(line, layout) for line in reversed(lines[-_ROWS_SEARCHED:]))
+    return [row for row in rows if row]
+
+
+def find_titles(layout: Layout) -> dict[int, Title]:
+    columns = list(layout.kinds)
+    names, units = [""] * layout.width, [""] * layout.width
+    rows = title_rows(layout)
+    if rows and _is_unit_row([rows[0][c] for c in columns], has_row_above=len(rows) > 1):
+        units = rows.pop(0)
+    if rows:
+        names = rows[0]
+    titles = {}
+    for column, kind in layout.kinds.items():
+        name, unit = split_title(names[column] or kind.label.strip(">:= "))
+        below = units[column].strip("()[]{} ")
+        if is_index_title(below) and not seconds_per(below) and column == columns[0]:
+            name, below = below, ""
+        below = "" if below.lower() == "value" else below
+        titles[column] = Title(name, unit_symbol(below or unit or kind.unit))
+    return titles
+
+
+def _as_title_row(line: str, layout: Layout) -> list[str] | None:
+    commented = is_comment(line)
+    if commented:
+        line = line.lstrip().lstrip("#%/;").lstrip(" ")
+    columns = list(layout.kinds)
+    row = split(line, layout.delimiter)
+    if layout.delimiter == SPACES or len(row) <= columns[-1]:
+        # Titles may have spaces in them, or another delimiter than the data.
+        ways = [re.split(r"\s{2,}", line.strip()), re.findall(r"\S+(?:\s+[(\[].*?[)\]])?", line)]
+        ways += [split(line, other) for other in DELIMITERS[:3]]
+        row = next((way for way in ways if len(way) == layout.width), [])
+        if not row and len(columns) > 1 and len(split(line, layout.delimiter)) > 1:
+            row = split(line, layout.delimiter) if layout.delimiter != SPACES else []
+    row = row + [""] * (layout.width - len(row))
+    cells = [row[column] for column in columns]
+    names_channel = re.fullmatch(r"(?i)x.*|time.*|source|", row[0])
+    for cell in cells:
+        if kind_of(cell) and not (names_channel and re.fullmatch(r"\d\d?", cell)):
+            return None
+    is_setting = re.search(r"[:=]\s*($|[-+\d])", row[0]) or re.search(r"(?i)units?$", row[0])
+    is_heading = len(columns) > 1 and not any(cells[1:])
+    return row if any(cells) and not is_setting and not is_heading else None
+
+
+def _is_unit_row(cells: list[str], *, has_row_above: bool) -> bool:
+    def is_unit(cell: str) -> bool:
+        return bool(re.fullmatch(r"[(\[].*[)\]]|", cell)) or is_known_unit(cell)
+
+    starts_as_one = seconds_per(cells[0].strip("()[] ")) or cells[0].lower() == "sequence"
+    if has_row_above:
+        return bool(starts_as_one) or all(map(is_unit, cells))
+    return all(map(is_unit, cells)) and bool(starts_as_one or cells[0][:1] in ("(", "["))
