@@ -76,8 +76,7 @@ def match_board(machine: str, chip: str) -> BoardSpec:
     if plain := _PLAIN_BOARDS.get(_letters(chip)):
         return boards[plain]
     raise BoardError(
-        f"the board {machine!r} has a chip that tkp does not support: use one with "
-        f"{', '.join(CHIPS)}"
+        f"{machine!r} is not supported: use a board with one of {', '.join(map(chip_title, CHIPS))}"
     )
 
 
@@ -85,8 +84,13 @@ def chip_of(machine: str) -> str:
     """The chip named in a `sys.implementation._machine` such as `Board with ESP32-S3`."""
     named = _letters(machine.rpartition(" with ")[2])
     # The classic ESP32 comes last, and must not claim an S2, a C6 and the like.
-    known = re.match(r"rp2040|rp2350|esp32s3|esp32c3|esp32(?![schp]\d)", named)
+    known = re.match(r"rp2040|rp2350|esp32[sc]3(?!\d)|esp32(?![cehps]\d)", named)
     return known[0] if known else named
+
+
+def chip_title(chip: str) -> str:
+    """The maker's spelling: `ESP32-S3` for `esp32s3`."""
+    return re.sub(r"^ESP32(?=.)", "ESP32-", chip.upper())
 
 
 def _letters(name: str) -> str:
@@ -95,9 +99,10 @@ def _letters(name: str) -> str:
 
 def _read(path: Path) -> BoardSpec:
     try:
-        table = {"name": path.stem} | tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise SettingsError(f"board file {path} is not valid UTF-8 TOML: {error}") from None
+    table.setdefault("name", path.stem)
     problem = _problem(table)
     if problem:
         raise SettingsError(f"board file {path}: {problem}")

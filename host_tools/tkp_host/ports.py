@@ -27,6 +27,9 @@ else:
     # What a call on an unplugged port can raise: pyserial lets termios.error through.
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError, termios.error)
 
+# pyserial's URL parsers fail in all of these ways.
+_OPEN_ERRORS: tuple[type[Exception], ...] = (ValueError, KeyError, TypeError, *PORT_ERRORS)
+
 
 @dataclass(frozen=True)
 class FoundBoard:
@@ -98,7 +101,7 @@ def open_port(port: str) -> serial.SerialBase:
         # POSIX raises both lines at once on opening. Windows drivers may raise RTS first.
         link.dtr = link.rts = sys.platform != "win32"
         link.open()
-    except (ValueError, *PORT_ERRORS) as error:
+    except _OPEN_ERRORS as error:
         raise BoardError(_why_closed(port, error)) from None
     with suppress(*PORT_ERRORS):  # A pseudo-terminal has no modem lines.
         link.dtr = True
@@ -122,7 +125,7 @@ def close_port(link: serial.SerialBase) -> None:
 def _drain(link: serial.SerialBase) -> None:
     """Drops output that a deaf board does not take: Linux would wait 30 s for it in close()."""
     deadline_s = time.monotonic() + _DRAIN_TIMEOUT_S
-    while getattr(link, "out_waiting", 0):
+    while isinstance(link, serial.Serial) and link.out_waiting:
         if time.monotonic() > deadline_s:
             link.reset_output_buffer()
             return
