@@ -1,0 +1,40 @@
+"""Prepares the folder that a virtual board sees as its file system."""
+
+import json
+import shutil
+from pathlib import Path
+
+import tkp
+from tkp_host.boards import BoardSpec
+from tkp_host.virtual.signals import Source
+
+_MAIN = "import tkp.app\ntkp.app.run()\n"
+_KIB = {"rp2040": 1408, "rp2350": 3072, "esp32": 2048, "esp32s3": 6144, "esp32c3": 2048}
+_RADIO_KIB = {"rp2040": 560, "rp2350": 512}
+
+
+def capacity_bytes(spec: BoardSpec) -> int:
+    """The size of the file system in the stock image."""
+    radio_kib = _RADIO_KIB.get(spec.chip, 0) if " W " in spec.machine else 0
+    return 1024 * (_KIB[spec.chip] - radio_kib)
+
+
+def install_firmware(root: Path) -> None:
+    """A fresh /lib/tkp, and a main.py unless the board has one."""
+    shutil.rmtree(root / "lib" / "tkp", ignore_errors=True)
+    package = Path(tkp.__file__).parent
+    for source in package.rglob("*.py"):
+        copy = root / "lib" / "tkp" / source.relative_to(package)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, copy)
+    if not (root / "main.py").exists():
+        (root / "main.py").write_bytes(_MAIN.encode())
+
+
+def describe_signal(root: Path, source: Source) -> None:
+    """Tell the firmware a recording's rate and length, which it passes on to the host."""
+    path = root / "tkp_defaults.json"
+    if source.fs_hz is None:
+        path.unlink(missing_ok=True)
+    else:
+        path.write_text(json.dumps({"fs_uhz": round(source.fs_hz * 1e6), "samples": source.length}))

@@ -1,0 +1,124 @@
+"""An ESP32, S3 or C3 as MicroPython shows it: machine.ADC, DAC and UART."""
+
+from typing import Any
+
+from . import wire
+from .chip import Chip
+from .esp32_i2s import I2S
+from .link import Link
+
+# (GPIO count, ADC1 pins, ADC2 pins)
+_PINS = {
+    "esp32": (40, range(32, 40), (0, 2, 4, 12, 13, 14, 15, 25, 26, 27)),
+    "esp32s3": (49, range(1, 11), range(11, 21)),
+    "esp32c3": (22, range(5), (5,)),
+}
+_TOP_MV = (950, 1250, 1750, 2450)  # of the classic chip's linear range, by attenuation
+_HARD_RESET, _SOFT_RESET = 2, 5
+_STILL_SAMPLING_US = 1_100_000
+
+
+class Esp32(Chip):
+    platform = "esp32"
+    cpu_hz = 160_000_000
+    call_us, cap_us = 4, 0  # No real time counts, so a timing measurement always comes out alike.
+
+    def __init__(self, link: Link, config: dict[str, Any]) -> None:
+        super().__init__(link, config)
+        self.pin_count, self.adc1_pins, self.adc2_pins = _PINS[self.name]
+        self.reset_cause = (1, _HARD_RESET, 3)[config["cause"]]
+        ADC.chip = DAC.chip = UART.chip = I2S.chip = self
+
+    def modules(self) -> dict[str, Any]:
+        extra = {"DAC": DAC} if self.name == "esp32" else {}
+        causes = {"HARD_RESET": _HARD_RESET, "DEEPSLEEP_RESET": 4, "SOFT_RESET": _SOFT_RESET}
+        return {"machine": self.machine(ADC=ADC, I2S=I2S, UART=UART, **dict(extra, **causes))}
+
+    def soft_reset(self) -> None:
+        """The baud rate and the watchdog stay."""
+        super().soft_reset()
+        self.reset_cause = _SOFT_RESET
+        self.clock.sampling_until_us = 0
+
+    def note_sampling(self) -> None:
+        self.clock.sampling_until_us = self.clock.now_us + _STILL_SAMPLING_US
+
+    def _idle(self) -> None:
+        self.clock.observe(20)
+
+
+class ADC:
+    chip: Any = None
+    ATTN_0DB, ATTN_2_5DB, ATTN_6DB, ATTN_11DB = range(4)
+
+    def __init__(self, pin: Any, *, atten: int = 3) -> None:
+        chip = self.chip
+        self._pin = chip.pin_number(pin)
+        on_adc2 = self._pin in chip.adc2_pins
+        if not on_adc2 and self._pin not in chip.adc1_pins:
+            raise ValueError("invalid pin")
+        if on_adc2 and chip.name == "esp32c3":
+            raise OSError(-258, "ESP_ERR_INVALID_ARG")
+        self._locked = on_adc2 and chip.faults["wifi_active"]
+        self._read_us = chip.faults["adc_read_us"]
+        self.atten(atten)
+        chip.feed.start(wire.MILLIVOLTS, self._pin)
+
+    def atten(self, attenuation: int) -> None:
+        if attenuation not in range(len(_TOP_MV)):
+            raise ValueError("invalid attenuation")
+        self._low_mv, top_mv = self.chip.config["input_range_mv"]
+        self._high_mv = top_mv * _TOP_MV[attenuation] // _TOP_MV[-1]
+
+    def init(self, *, atten: int = 3) -> None:
+        self.atten(atten)
+
+    def read_uv(self) -> int:
+        chip = self.chip
+        chip.feed.select(wire.MILLIVOLTS, self._pin)
+        millivolts = 0 if self._locked else chip.feed.now()
+        chip.note_sampling()
+        chip.clock.observe(self._read_us - chip.call_us)
+        return 1000 * min(max(millivolts, self._low_mv), self._high_mv)
+
+    def read(self) -> int:
+        return (self.read_uv() // 1000 - self._low_mv) * 4095 // (self._high_mv - self._low_mv)
+
+    def read_u16(self) -> int:
+        code = self.read()
+        return code << 4 | code >> 8
+
+
+class DAC:
+    chip: Any = None
+
+    def __init__(self, pin: Any) -> None:
+        self._pin = self.chip.pin_number(pin)
+        self._value = -1
+        if self._pin not in (25, 26):
+            raise ValueError("invalid Pin for DAC")
+
+    def write(self, value: int) -> None:
+        if not 0 <= value <= 255:
+            raise ValueError("value out of range")
+        now_us = self.chip.clock.observe()
+        if value != self._value:
+            self._value = value
+            self.chip.link.record(now_us, wire.DAC, self._pin, value, 0)
+
+    def deinit(self) -> None:
+        self.write(0)
+
+
+class UART:
+    """UART0 has no IDF driver, so MicroPython sets the rate and then fails."""
+
+    chip: Any = None
+
+    def __init__(self, number: int, baudrate: int = 115_200, **settings: Any) -> None:
+        if number:
+            raise ValueError("the virtual board has only UART(0)")
+        if baudrate > 0:
+            self.chip.console.uart.set_baud(baudrate)
+        self.chip.console.say(b"E (0) uart: uart_wait_tx_done(): uart driver error\r\n")
+        raise OSError(-1, "ESP_FAIL")

@@ -1,0 +1,86 @@
+"""machine.I2S as a blocking receiver on an ESP32."""
+
+from typing import Any
+
+from . import wire
+from .memory import addressof, size_of
+
+_BLOCK_FRAMES = 256
+_DMA_FRAME_BYTES = 8
+
+
+class I2S:
+    """Frames come in DMA blocks. With no block free, the oldest is dropped without a sign."""
+
+    chip: Any = None
+    RX, TX = 1, 2
+    MONO, STEREO = range(2)
+
+    def __init__(
+        self,
+        number: int,
+        *,
+        sck: Any,
+        ws: Any,
+        sd: Any,
+        mode: int,
+        bits: int,
+        format: int,
+        rate: int,
+        ibuf: int,
+    ) -> None:
+        chip = self.chip
+        self._blocks = ibuf // (_BLOCK_FRAMES * _DMA_FRAME_BYTES)
+        for valid, what in (
+            (0 <= number < (1 if chip.name == "esp32c3" else 2), "id"),
+            (mode == I2S.RX, "mode"),
+            (bits in (16, 32), "bits"),
+            (format in (I2S.MONO, I2S.STEREO), "format"),
+        ):
+            if not valid:
+                raise ValueError("invalid " + what)
+        if self._blocks < 2 or rate <= 0:
+            raise OSError(-258, "ESP_ERR_INVALID_ARG")
+        for pin in (sck, ws, sd):
+            chip.pin_number(pin)
+        sample_format = wire.MONO_16 + (bits == 32) + 2 * format
+        self._frame_bytes = wire.FORMAT_BYTES[sample_format]
+        self._rate_hz = rate
+        self._started_us = chip.clock.observe()
+        self._position = 0
+        self._next_block = 0
+        self._left = 0  # frames of the block being read
+        self._open = True
+        chip.feed.start(sample_format, chip.pin_number(sd), rate)
+
+    def readinto(self, buffer: Any) -> int:
+        chip, size = self.chip, size_of(buffer)
+        if not self._open:
+            raise OSError(-259, "ESP_ERR_INVALID_STATE")
+        if size % self._frame_bytes:
+            raise OSError(22)
+        chip.clock.observe()
+        done = 0
+        while done < size:
+            chip.note_sampling()
+            if not self._left:
+                self._take_block()
+            frames = min(self._left, (size - done) // self._frame_bytes)
+            chip.feed.copy(addressof(buffer) + done, self._position, frames)
+            self._position += frames
+            self._left -= frames
+            done += frames * self._frame_bytes
+        return size
+
+    def _take_block(self) -> None:
+        clock = self.chip.clock
+        frames = (clock.now_us - self._started_us) * self._rate_hz // 1_000_000
+        block = max(self._next_block, frames // _BLOCK_FRAMES - (self._blocks - 1))
+        self._next_block = block + 1
+        full_us = -(-self._next_block * _BLOCK_FRAMES * 1_000_000 // self._rate_hz)
+        clock.wait_until(self._started_us + full_us)
+        self._position, self._left = block * _BLOCK_FRAMES, _BLOCK_FRAMES
+
+    def deinit(self) -> None:
+        self._open = False
+        self.chip.clock.sampling_until_us = 0
