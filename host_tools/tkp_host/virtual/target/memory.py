@@ -11,6 +11,8 @@ if ON_MICROPYTHON:
     from uctypes import addressof, bytearray_at
 
     real_us = time.ticks_us  # type: ignore[attr-defined]
+    # Its memoryview has no itemsize, but a write counts in bytes.
+    _measure: Any = open("/dev/null", "wb").write  # noqa: SIM115
     try:
         from .fast_move import move
     except SyntaxError:  # There is no emitter for ARM64, so this one does allocate.
@@ -21,6 +23,9 @@ else:
     import ctypes
 
     move = ctypes.memmove  # type: ignore[assignment]
+
+    def _measure(buffer: Any) -> int:  # type: ignore[no-redef]
+        return memoryview(buffer).nbytes
 
     def real_us() -> int:
         return time.perf_counter_ns() // 1000
@@ -38,8 +43,7 @@ def size_of(buffer: Any) -> int:
     """A buffer's length in bytes."""
     if isinstance(buffer, bytearray) or isinstance(buffer, bytes):  # noqa: SIM101
         return len(buffer)
-    view = buffer if isinstance(buffer, memoryview) else memoryview(buffer)
-    return len(view) * view.itemsize
+    return _measure(buffer)
 
 
 def words(count: int) -> array:
