@@ -60,8 +60,8 @@ def command(
         plan = plan_flash(port=port, drive=drive, board=spec, image_path=image, progress=progress)
     if isinstance(plan.target, Drive) and not (board or image):
         click.echo(
-            f"Taking this for a {plan.board.title}. A W model works with the same image, but "
-            f"without its LED and radio; for those add `--board {plan.board.name}_w`.",
+            f"Taking this for a {plan.board.title}. A W model runs the same image, but loses "
+            f"its LED, radio and files; for one, add `--board {plan.board.name}_w`.",
             err=True,
         )
     if not yes:
@@ -83,7 +83,11 @@ def command(
 
 
 def _confirm(plan: FlashPlan) -> None:
-    loss = "the program on" if plan.board.is_rp2 else "the program and all files on"
+    loss = (
+        "the program, and perhaps the files, on"
+        if plan.board.is_rp2
+        else "the program and all files on"
+    )
     erasure = f"{loss} the {chip_title(plan.board.chip)} at {plan.place}"
     if not feedback.can_ask():
         raise SettingsError(f"this would erase {erasure}, and nobody can be asked: add --yes")

@@ -10,9 +10,10 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from tkp_host.boards import BoardSpec
 from tkp_host.errors import BoardError
 from tkp_host.install import Progress, no_progress
-from tkp_host.install.main_py import READ_MAIN_PY, MainPy, install_main_py
+from tkp_host.install.main_py import READ_MAIN_PY, MainPy, is_users, settle_main_py
 from tkp_host.install.manifest import firmware_files
 from tkp_host.install.remote import Identity, Remote
 
@@ -66,6 +67,8 @@ def deploy(
             "rename or delete it, then run `tkp deploy` again"
         )
 
+    # Asked before the slow part, so that nobody has to wait for the question.
+    replace_main = is_users(main_py) and may_replace_main()
     copied: list[str] = []
     if live != wanted:
         copied = _prepare(remote, wanted, live, staged, space)
@@ -85,12 +88,12 @@ def deploy(
         files=list(files),
         copied=copied,
         removed=sorted(live.keys() - wanted.keys()),
-        main_py=install_main_py(remote, may_replace_main, found=main_py),
+        main_py=settle_main_py(remote, main_py, replace=replace_main),
     )
 
 
-def check_micropython(identity: Identity) -> None:
-    """Refuses an interpreter or a chip that the firmware does not run on."""
+def check_micropython(identity: Identity) -> BoardSpec:
+    """The kind of board, unless the firmware does not run on its interpreter or its chip."""
     needed = ".".join(map(str, OLDEST_MICROPYTHON))
     if identity.name != "micropython":
         raise BoardError(
@@ -103,7 +106,7 @@ def check_micropython(identity: Identity) -> None:
             f"the board runs MicroPython {identity.version_text}, and the firmware needs "
             f"{needed} or later: run `tkp flash`"
         )
-    _ = identity.board
+    return identity.board
 
 
 def _prepare(

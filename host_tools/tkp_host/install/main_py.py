@@ -13,7 +13,7 @@ _PATH = "/main.py"
 _INCOMING = "/.tkp-main"
 _LONGEST_STARTER_BYTES = 1024
 
-# The call for `Remote.call` whose result `install_main_py` takes as `found`.
+# The call for `Remote.call` whose result is `found` below.
 READ_MAIN_PY = ("head", _PATH, _LONGEST_STARTER_BYTES + 1)
 
 
@@ -25,23 +25,30 @@ class MainPy:
     backup: str | None = None
 
 
-def install_main_py(
-    remote: Remote, may_replace: Callable[[], bool], *, found: str | Literal[False] | None = False
-) -> MainPy:
+def install_main_py(remote: Remote, may_replace: Callable[[], bool]) -> MainPy:
     """Makes the board start the firmware. A user's main.py goes only with consent and a backup."""
-    if found is False:
-        (found,) = remote.call(READ_MAIN_PY)
-    present = bytes.fromhex(found or "")
-    if len(present) <= _LONGEST_STARTER_BYTES and _statements(present) == _statements(MAIN_PY):
+    (found,) = remote.call(READ_MAIN_PY)
+    return settle_main_py(remote, found, replace=is_users(found) and may_replace())
+
+
+def is_users(found: str | None) -> bool:
+    """Whether main.py holds anything but our two statements, comments aside."""
+    source = bytes.fromhex(found or "")
+    is_ours = len(source) <= _LONGEST_STARTER_BYTES and _statements(source) == _statements(MAIN_PY)
+    return bool(source) and not is_ours
+
+
+def settle_main_py(remote: Remote, found: str | None, *, replace: bool) -> MainPy:
+    if found and not is_users(found):
         return MainPy("unchanged")
-    if present and not may_replace():
+    if found and not replace:
         return MainPy("kept")
 
     # By way of another name, so that main.py is whole whenever the power fails.
     remote.copy({_INCOMING: MAIN_PY})
     if remote.call(("sha256", _INCOMING)) != [hashlib.sha256(MAIN_PY).hexdigest()]:
         raise BoardError(f"main.py arrived damaged on {remote.port}: try again, with another cable")
-    if not present:
+    if not found:
         remote.call(("move", _INCOMING, _PATH))
         return MainPy("written")
     backup, _ = remote.call(("back_up", _PATH), ("move", _INCOMING, _PATH))

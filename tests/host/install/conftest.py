@@ -77,6 +77,15 @@ def mirror(monkeypatch, tmp_path):
 
 
 @pytest.fixture
+def patient_esptool(monkeypatch, tmp_path):
+    """A loaded machine answers later than a chip does."""
+    settings = tmp_path / "esptool.cfg"
+    settings.write_text("[esptool]\ntimeout = 30\nsync_timeout = 30\nmem_end_rom_timeout = 30\n")
+    monkeypatch.setenv("ESPTOOL_CFGFILE", str(settings))
+    return settings
+
+
+@pytest.fixture
 def run(monkeypatch):
     """Runs `tkp` in this process. With `answer`, a person is at the terminal and types it."""
 

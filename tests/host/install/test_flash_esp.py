@@ -11,13 +11,8 @@ from tkp_host.install import flash as flashing
 
 
 @pytest.fixture(autouse=True)
-def patient_esptool(monkeypatch, tmp_path):
-    """A loaded machine answers later than a chip does."""
-    settings = tmp_path / "esptool.cfg"
-    settings.write_text("[esptool]\ntimeout = 30\nsync_timeout = 30\nmem_end_rom_timeout = 30\n")
-    monkeypatch.setenv("ESPTOOL_CFGFILE", str(settings))
+def no_long_wait_for_micropython(monkeypatch, patient_esptool):
     monkeypatch.setattr(flashing, "_GUESS_WAIT_S", 0.2)
-    return settings
 
 
 @pytest.fixture
