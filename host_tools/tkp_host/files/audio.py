@@ -2,7 +2,8 @@
 
 import re
 import struct
-from contextlib import ExitStack
+import sys
+from contextlib import ExitStack, suppress
 from typing import BinaryIO
 
 import numpy as np
@@ -19,6 +20,7 @@ UNIT = "FS"
 
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 _COMPANDED_PEAKS = {"ULAW": 32124 / 32768, "ALAW": 32256 / 32768}
+_STRAY_BYTES = 4096  # Some recorders pad to a whole sector.
 _REMEDY = "copy it again, or open it in an audio editor and save what is left"
 
 
@@ -51,11 +53,15 @@ class _Reader:
             raise
 
     def _open(self) -> None:
-        self._file = self._request.path.open("rb")  # libsndfile trips on some file names.
+        self._file = self._request.path.open("rb")
+        # soundfile trips on some names, and on Windows it cannot share a descriptor.
+        handle = str(self._request.path) if sys.platform == "win32" else self._file.fileno()
         self._position = 0
         try:
-            self.sound = soundfile.SoundFile(self._file.fileno(), closefd=False)
+            self.sound = soundfile.SoundFile(handle, closefd=False)
         except soundfile.LibsndfileError as error:
+            with suppress(OSError):  # libsndfile may have closed it.
+                self._file.close()
             raise self._request.error(
                 f"it is damaged, cut off or in an unknown encoding ({error.error_string}): "
                 "copy it again, or convert it to PCM WAV"
@@ -105,9 +111,12 @@ def _refuse_cut_off(request: Request, file: BinaryIO, sound: soundfile.SoundFile
     """libsndfile quietly reads as much as there is, so compare that with the header's promise."""
     size = request.path.stat().st_size
     if sound.format in ("WAV", "WAVEX", "RF64"):
-        promised = _riff_data_end(file)
-        if promised is not None and size - promised >= 1 << 32:
-            raise request.error("it outgrew the 4 GB that a WAV header counts: convert it to RF64")
+        promised = _riff_data_end(file, is_read=sound.frames > 0)
+        if promised and size - promised > _STRAY_BYTES and not _chunk_follows(file, promised):
+            raise request.error(
+                f"its header leaves out the last {size - promised:,} bytes, so it was never "
+                "finished or outgrew 4 GB: import it as raw data in an audio editor and save it"
+            )
         missing = (promised or 0) - size
     else:
         logged = re.search(r"(?:SSND|riff|Data Size)\s*: (\d+) \(should be (\d+)", sound.extra_info)
@@ -121,7 +130,12 @@ def _refuse_cut_off(request: Request, file: BinaryIO, sound: soundfile.SoundFile
         raise request.error(f"it was never finished, and does not state its length: {_REMEDY}")
 
 
-def _riff_data_end(file: BinaryIO) -> int | None:
+def _chunk_follows(file: BinaryIO, position: int) -> bool:
+    file.seek(position)
+    return bool(re.match(rb"\0?(?:[\w ]{4}|ID3|TAG)", file.read(5)))
+
+
+def _riff_data_end(file: BinaryIO, is_read: bool) -> int | None:
     """Where the samples should end; None if the writer could not know, as on a pipe."""
     order = ">" if file.read(12).startswith(b"RIFX") else "<"
     size_64 = None
@@ -133,7 +147,7 @@ def _riff_data_end(file: BinaryIO) -> int | None:
         elif tag == b"data":
             if size_64 is not None:
                 return start + size_64
-            is_placeholder = size == 0 or 0x7FFF0000 <= size <= 0x80000000 or size >= 0xFFFFFF00
-            return None if is_placeholder else start + size
+            is_placeholder = 0x7FFF0000 <= size <= 0x80000000 or size >= 0xFFFFFF00
+            return None if is_placeholder or (size == 0 and is_read) else start + size
         file.seek(start + size + size % 2)
     return None

@@ -5,14 +5,15 @@ import re
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _SPELLED = {"milli": "m", "micro": "u", "mikro": "u", "nano": "n", "pico": "p"}
 _SECONDS = re.compile(r"(milli|mi[ck]ro|nano|pico|[munp]?)(?:s|secs?|seconde?s?|sek|sekunden?|seg)")
-_LONG_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
+_OTHER_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
+_OTHER_TIMES |= {"с": 1.0, "мс": 1e-3, "мкс": 1e-6, "秒": 1.0, "毫秒": 1e-3}
 _HERTZ = re.compile(r"([kmg]?)(?:hz|sa?/s(?:ec)?|sps|samples/s(?:ec(?:ond)?)?)?")
 _UNIT_NAMES = {"volt": "V", "volts": "V", "v": "V", "mv": "mV", "ampere": "A", "amps": "A"}
 _UNIT_NAMES |= {"newton": "N", "newtons": "N", "pascals": "Pa", "watt": "W", "watts": "W"}
 
 _TIME_TITLE = re.compile(
     r"(?:^|[^a-z])(?:time(?:stamps?)?|zeit|temps|tiempo|tempo|tijd|czas|elapsed|datetime)(?![a-z])"
-    r"|^(?:t|ts|tout|times|x[-_ ]?(?:axis|value))$|время|时间|時間"
+    r"|^(?:t|t_\w+|ts|tout|times|x[-_ ]?(?:axis|value))$|время|时间|時間"
 )
 _INDEX_TITLE = re.compile(
     r"(?:sample[ _]?)?(?:index|idx|number|num|no\.?|nr\.?|#|id)|samples?|sequence|seq|points?|[nik]"
@@ -38,7 +39,7 @@ def seconds_per(unit: str) -> float | None:
     match = _SECONDS.fullmatch(unit)
     if match:
         return _PREFIXES[_SPELLED.get(match[1], match[1])]
-    return _LONG_TIMES.get(unit)
+    return _OTHER_TIMES.get(unit)
 
 
 def unit_symbol(unit: str) -> str:

@@ -75,14 +75,14 @@ def _open(request: Request, stack: ExitStack) -> Source:
         raise request.error("it is empty: record or export it again")
     if start.startswith(npy.MAGIC):
         array = npy.map_array(request)
-        if recordings.has_recording_columns(array.dtype.names or ()):
+        if recordings.is_compact(array):
             return recordings.envelope_source(request, recordings.from_array(request, array))
         if is_raw(request.path):
             return open_raw(request, array)
         return arrays.open_arrays(request, {"": array})
     if start.startswith(b"PK\x03\x04"):
         return arrays.open_npz(request)
-    if b"\0" in start and (start.startswith(b"MATLAB") or suffix == ".mat"):
+    if b" MAT-file" in start[:24] or (suffix == ".mat" and b"\0" in start):
         return arrays.open_mat(request)
     if b"\0" in start and start.startswith(audio.MAGIC):
         return audio.open_audio(request, stack)

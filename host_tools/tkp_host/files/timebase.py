@@ -68,12 +68,19 @@ def simplest_rate_hz(step_s: float) -> float:
 
 def _refuse_holes(stamps: Samples, steps: Samples, offsets: Samples, rounding: Samples) -> None:
     """A hole is a long step that rounding cannot explain and that later stamps never make up."""
+    median = float(np.median(steps))
     usual = float(steps[steps <= np.quantile(steps, 0.99, method="lower")].mean())
-    usual = max(usual, float(np.median(steps))) or float(steps.mean())
-    if np.ptp(offsets) <= 1.05 * rounding.max() and np.ptp(steps) <= 1.05 * rounding.max():
-        if rounding.max() < 0.99 * usual or np.mean(steps != np.median(steps)) > 0.002:
+    usual = max(usual, median) or float(steps.mean())
+    tick = float(rounding.max())
+    is_rounded_line = max(np.ptp(offsets), np.ptp(steps)) <= 1.05 * tick
+    long_steps = np.count_nonzero(steps > 1.5 * tick)
+    if math.isclose(median, tick, rel_tol=0.01) and 0 < long_steps < max(3, len(steps) / 20):
+        # The stamps count whole steps. Only a regular pattern of long steps is rounding.
+        if is_rounded_line and long_steps >= 3:
             return
-        rounding = 0 * rounding  # Stamps that count whole steps, but for a rare one, are exact.
+        rounding = 0 * rounding
+    elif is_rounded_line:
+        return
     allowed = np.maximum(_HOLE_STEPS * usual, usual + 1.01 * rounding[1:])
     ticks = steps[steps > 0]
     if len(ticks) < 0.9 * len(steps):  # A coarse clock: many rows share one stamp.

@@ -20,6 +20,11 @@ def columns(frequency: bool) -> tuple[str, ...]:
     return ("time_s", "envelope", *(["frequency_hz"] if frequency else []), "flags")
 
 
+def compact_dtype(frequency: bool) -> np.dtype:
+    kinds = {"time_s": "<f8", "envelope": "<f4", "frequency_hz": "<f4", "flags": "u1"}
+    return np.dtype([(name, kinds[name]) for name in columns(frequency)])
+
+
 def _column(block: Block, name: str) -> NDArray | float:
     values = getattr(block, name)
     return math.nan if values is None else values
@@ -79,9 +84,8 @@ class GrowingArray:
 
 class CompactValues:
     def __init__(self, file: BinaryIO, frequency: bool) -> None:
-        kinds = {"time_s": "<f8", "envelope": "<f4", "frequency_hz": "<f4", "flags": "u1"}
         self._columns = columns(frequency)
-        self._array = GrowingArray(file, np.dtype([(name, kinds[name]) for name in self._columns]))
+        self._array = GrowingArray(file, compact_dtype(frequency))
 
     def write(self, block: Block) -> None:
         records = np.empty(len(block.time_s), self._array.dtype)

@@ -14,8 +14,9 @@ from tkp_host.block import Flag
 from tkp_host.errors import InputError
 from tkp_host.files import npy
 from tkp_host.files.outputs import AnyPath
+from tkp_host.files.quantities import letters
 from tkp_host.files.recording import metadata as sidecar
-from tkp_host.files.recording.formats import columns
+from tkp_host.files.recording.formats import columns, compact_dtype
 from tkp_host.files.request import Request
 from tkp_host.files.signal import Samples, Source, Stretch
 from tkp_host.files.text.rows import Rows
@@ -42,13 +43,16 @@ def read_recording(path: AnyPath) -> Recording:
     request = Request(Path(path), str(path))
     try:
         with request.path.open("rb") as file:
-            is_compact = file.read(len(npy.MAGIC)) == npy.MAGIC
+            start = file.read(64)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
     sidecar.load(request.path)  # A newer format may have other columns: say that first.
-    if is_compact:
+    for frequency in (False, True):
+        if start == ",".join(columns(frequency)).encode() + b"\n":  # It ended before any value.
+            return from_array(request, np.empty(0, compact_dtype(frequency)))
+    if start.startswith(npy.MAGIC):
         array = npy.map_array(request)
-        if has_recording_columns(array.dtype.names or ()):
+        if is_compact(array):
             return from_array(request, array)
     elif has_recording_columns((table := Table(request)).titles):
         return from_table(request, table)
@@ -59,7 +63,11 @@ def read_recording(path: AnyPath) -> Recording:
 
 
 def has_recording_columns(titles: Sequence[str]) -> bool:
-    return {"time_s", "envelope", "flags"} <= {title.casefold() for title in titles}
+    return set(map(letters, columns(frequency=False))) <= set(map(letters, titles))
+
+
+def is_compact(array: NDArray) -> bool:
+    return array.ndim == 1 and set(columns(frequency=False)) <= set(array.dtype.names or ())
 
 
 def from_array(request: Request, array: NDArray) -> Recording:
@@ -73,8 +81,8 @@ def from_array(request: Request, array: NDArray) -> Recording:
 
 def from_table(request: Request, table: Table) -> Recording:
     metadata = sidecar.load(request.path)
-    titles = [title.casefold() for title in table.titles]
-    numeric = [titles.index(name) for name in columns("frequency_hz" in titles)[:-1]]
+    titles = [letters(title) for title in table.titles]
+    numeric = [titles.index(letters(name)) for name in columns("frequencyhz" in titles)[:-1]]
     parsers = {column: table.parser(column) for column in numeric}
     parsers[titles.index("flags")] = _flag_bits
     killed = metadata.get("reason") == sidecar.UNFINISHED

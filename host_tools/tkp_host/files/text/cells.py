@@ -12,7 +12,8 @@ _NUMBER = re.compile(
     r" ?(?P<unit>(?![eE]$)[A-Za-zµμ°%Ω][A-Za-z/²]{0,4})?"
 )
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4})[Tt_, ]+)?"
+    r"(?:(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
+    r"|\d\d?\.? [^\W\d]{3,9}\.? \d{4}|[^\W\d]{3,9}\.? \d\d?,? \d{4})[Tt_, ]+)?"
     r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,2}):(?P<seconds>\d\d(?:[.,]\d+|:\d{3})?)"
     r" ?(?P<half>[AaPp][Mm])? ?(?:[Zz]|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?"
 )
@@ -21,6 +22,7 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.'’ ]\d{3})+(?:,\d*)?"),
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_PLACEHOLDER = re.compile(r"(?i)[-+]?(?:nan|inf(?:inity)?|∞)|#?n/a|#[a-z/0]+[!?]|ovf")
 _DAY_S = 86400
 
 
@@ -37,6 +39,11 @@ def kind_of(cell: str) -> Kind | None:
     if match := _NUMBER.fullmatch(cell):
         return Kind(False, (match["label"] or "").strip(), match["unit"] or "")
     return Kind(is_clock=True) if _CLOCK.fullmatch(cell) else None
+
+
+def is_placeholder(cell: str) -> bool:
+    """What programs write where they have no number."""
+    return bool(_PLACEHOLDER.fullmatch(cell))
 
 
 def digits_of(cells: Sequence[str]) -> list[str]:

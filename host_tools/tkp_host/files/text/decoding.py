@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from tkp_host.files.request import Request
 
@@ -17,6 +18,7 @@ _WESTERN_CODE_PAGES = ("cp1252", "cp850", "mac_roman")
 _LIKELY_IN_TITLES = set("µ°²³äöüÄÖÜßéèêàçñáíóúãõ\xa0")
 _LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
 _PADDING = "\0\x1a"
 
 
@@ -40,6 +42,7 @@ def read_text(request: Request) -> str:
     if not text.isascii():
         for lookalike, plain in _LOOKALIKES.items():
             text = text.replace(lookalike, plain)
+        text = _FULL_WIDTH.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
     return text
 
 
@@ -71,8 +74,9 @@ def _code_page(content: bytes) -> str:
     if re.search(rb"[\x80-\xff]{3}", words):  # Runs of high bytes mean another script.
         from charset_normalizer import from_bytes
 
-        if match := from_bytes(words).best():
-            return match.encoding
+        for match in from_bytes(words):
+            if b"0.1,\n".decode(match.encoding, "replace") == "0.1,\n":
+                return match.encoding
     return max(
         _WESTERN_CODE_PAGES,
         key=lambda page: sum(c in _LIKELY_IN_TITLES for c in words.decode(page, "replace")),

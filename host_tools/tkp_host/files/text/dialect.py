@@ -9,8 +9,11 @@ from tkp_host.files.text.cells import Kind, NumberParser, decimal_mark, digits_o
 
 SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)  # On a tie the earlier one wins.
+_NEAR_TIE = 0.85  # Header rows add a few digits to any score.
 
-_COMMENT = re.compile(r"\s*(?:#(?!N/?[AV]|[A-Z/0]+[!?]|#+(?:$|[,;\t]))|%|//|; *[A-Za-z].*:)")
+_COMMENT = re.compile(
+    r"\s*(?:#(?!N/?[AV]|[A-Z/0]+[!?]|#+(?:$|[,;\t]))|%|//|; *[A-Za-z][^;]*(?::| \d)[^;]*$)"
+)
 _WITH_COMMA = re.compile(r"\s*[-+]?\d+,\d+\s*")
 
 
@@ -38,7 +41,8 @@ def find_delimiter(request: Request, head: Sequence[str], probe: Sequence[str]) 
         return sum(map(str.isdigit, "".join(cells)))
 
     present = [d for d in DELIMITERS if d == "\t" or any(d in line for line in probe)]
-    best = max(present, key=digits_read)
+    scores = {delimiter: digits_read(delimiter) for delimiter in present}
+    best = next(d for d in present if scores[d] >= _NEAR_TIE * max(scores.values()))
     if any(best in line for line in probe[len(probe) // 2 :]):
         return best
     # No delimiter is needed, so there is one column, unless `1,5` is two or `1 500` is.

@@ -5,12 +5,13 @@ such rows, which is then followed back through rows that have settings beside th
 a damaged cell, so that neither is taken for a header.
 """
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tkp_host.files.request import Request
-from tkp_host.files.text.cells import Kind, kind_of
+from tkp_host.files.text.cells import Kind, is_placeholder, kind_of
 from tkp_host.files.text.dialect import find_delimiter, is_comment, split
 
 _HEAD_LINES = (300, 30_000)
@@ -97,12 +98,15 @@ class _Pattern:
 
     def starts_as_data(self, row: list[str]) -> bool:
         is_setting = self._first == 1 and row[0] and not self._labelled
-        return self._holds(row, self._first) and not is_setting
+        is_missing = self._first < len(row) and is_placeholder(row[self._first])
+        return (is_missing or self._holds(row, self._first)) and not is_setting
 
     def is_spoilt(self, rows: Sequence[list[str]], index: int) -> bool:
         """A row of data but for its first cell, below a row of titles or of data."""
         others = list(self.kinds)[1:]
-        if not (index and others and all(self._holds(rows[index], c) for c in others)):
+        if not others:
+            return index > 0 and bool(re.fullmatch(r"[^:=]*\d\.\d{2}[^:=]*", rows[index][0]))
+        if not (index and all(self._holds(rows[index], c) for c in others)):
             return False
         above = rows[index - 1]
         is_titles = len(above) > others[-1] and not any(map(kind_of, above))

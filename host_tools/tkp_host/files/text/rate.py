@@ -1,6 +1,7 @@
 """A table's sample rate, from its time column, its settings or the user, checked one by another."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,6 +20,7 @@ _CALENDAR_S = 1e8  # Larger stamps count from some epoch, not from the start of 
 class Axis(NamedTuple):
     column: int
     stamps: Samples
+    name: str
     unit: str
     is_index: bool
     is_clock: bool
@@ -59,6 +61,9 @@ def find_rate(request: Request, rows: Rows, axis: Axis | None, stated: Mapping[s
     if not scale and not (axis.stamps % 1).any():
         why = f"{where} holds whole numbers with no unit, which could be samples, s, ms or µs"
         return _stated_rate(request, stated, why)
+    if not scale and re.search("(?i)date|stamp", axis.name) and 25_000 < axis.stamps[0] < 80_000:
+        why = f"{where} has no unit, and could be seconds or a spreadsheet's days"
+        return _stated_rate(request, stated, why)
     return _rate_of_stamps(request, axis, timebase, stated)
 
 
@@ -94,7 +99,7 @@ def _rate_of_stamps(
                 f"{request.name} states {closest:.6g} S/s, but its times give {rate.hz:.6g} S/s, "
                 "which is used: pass --fs HZ if that is wrong",
             )
-    elif doubt > _DISAGREEMENT:
+    elif doubt > _DISAGREEMENT and timebase.wander_steps <= _WANDER_STEPS:
         rate.warnings += (
             f"{request.name}: its times are so coarse that the rate may be {doubt:.0%} off: "
             "pass --fs HZ if you know it",

@@ -13,6 +13,7 @@ from tkp_host.errors import InputError
 from tkp_host.files.signal import Samples
 from tkp_host.files.text.cells import Kind, NumberParser, kind_of
 from tkp_host.files.text.dialect import SPACES, is_comment, split
+from tkp_host.files.text.ending import end_of_data
 from tkp_host.files.text.table import Parser, Table
 
 _CHUNK_CHARACTERS = 1 << 18
@@ -43,43 +44,26 @@ class Rows:
         }
         self._first_rows = [0]
         self._lines: list[range | NDArray[np.intp]] = []
-        self._if_more_data: InputError | None = None  # Harmless only at the table's end.
+        self._footer: tuple[int, str] | None = None  # Text, which no data may follow.
         self._if_full_row: InputError | None = None
         self._seen_full_row = False
         self.warnings = list(self._layout.warnings)
         self.repeated_header_line: int | None = None
         self.skipped = 0  # Rows before the wanted columns begin.
 
-        parts = [self._parse(*chunk) for chunk in self._chunks(self._end(drop_unfinished_line))]
+        parts = [
+            self._parse(*chunk) for chunk in self._chunks(end_of_data(table, drop_unfinished_line))
+        ]
         values = np.concatenate([np.empty((len(parsers), 0)), *(part.T for part in parts)], axis=1)
         self.count = values.shape[1]
-        if self._if_more_data:
-            where = str(self._if_more_data).partition(" is not ")[0]
-            self.warnings.append(f"{where} is not data, so the table was read up to there")
+        if self._footer:
+            self.warnings.append(str(self._footer_error("so the table was read up to there")))
         self.columns: list[Samples] = list(self._finite_part(values))
 
     def line_of(self, row: int) -> int:
         row += self.skipped
         chunk = bisect_right(self._first_rows, row) - 1
         return int(self._lines[chunk][row - self._first_rows[chunk]])
-
-    def _end(self, drop_unfinished_line: bool) -> int:
-        """Where the text ends. A last line with no line end must look like the ones before it."""
-        text = self._table.text
-        start = text.rfind("\n") + 1
-        if start <= self._table.data_offset or not text[start:].strip(" \t,;"):
-            return len(text)
-        if drop_unfinished_line:
-            return start
-        lines = text[max(self._table.data_offset, start - 4000) :].split("\n")[1:]
-        *before, last = [split(line, self._layout.delimiter) for line in lines if line] or [[]]
-        if len(before) >= 5 and _is_cut(last, before[-20:], list(self._layout.kinds)):
-            raise self._table.request.error(
-                f"the file is cut off in the middle of {text[start:].strip()[:60]!r}: "
-                "copy it again, or delete that line",
-                text.count("\n") + 1,
-            )
-        return len(text)
 
     def _chunks(self, end: int) -> Iterator[tuple[str, int]]:
         text, start, line = self._table.text, self._table.data_offset, self._table.first_line
@@ -165,33 +149,43 @@ class Rows:
                     row.append(math.nan)
                     continue
                 problem = f"{cell[:40]!r} in column {column + 1} is not a valid value"
-                if first < len(cells) and kind_of(cells[first]) and not self._if_more_data:
+                if first < len(cells) and kind_of(cells[first]) and not self._footer:
                     raise error(f"{problem}: mend it, or cut the file there", number) from None
-                self._if_more_data = self._if_more_data or error(
-                    f"{line.strip()[:60]!r} is not a row of numbers, yet more follow: "
-                    "mend it, or split the file there",
-                    number,
-                )
+                self._footer = self._footer or (number, line)
                 return None
-        if self._if_more_data and not (first < len(cells) and kind_of(cells[first])):
+        if self._footer and not (first < len(cells) and kind_of(cells[first])):
             return None
-        is_short = len(cells) <= max(self._layout.kinds)
-        if is_short or any(map(kind_of, cells[self._layout.width :])):
-            problem = f"{line.strip()[:60]!r} has {len(cells)} cells where the other rows have"
-            uneven = error(
-                f"{problem} {self._layout.width}: mend it, or cut the file there", number
-            )
-            if is_short and self._seen_full_row:
-                self._if_full_row = self._if_full_row or uneven
-            elif not is_short and number >= self._table.first_line + len(self._layout.rows) // 2:
-                raise uneven
-        self._note_data(is_full=not is_short)
+        self._check_width(cells, line, number)
         return row
 
+    def _check_width(self, cells: list[str], line: str, number: int) -> None:
+        """Rows may start or end short, and have settings beside them. Nothing else may vary."""
+        extra = [cell for cell in cells[self._layout.width :] if cell]
+        is_short = len(cells) <= max(self._layout.kinds)
+        is_long = bool(extra) and all(map(kind_of, extra))
+        if (is_short or is_long) and self._seen_full_row:
+            uneven = self._table.request.error(
+                f"{line.strip()[:60]!r} has {len(cells)} cells where the other rows have "
+                f"{self._layout.width}: mend it, or cut the file there",
+                number,
+            )
+            if is_long:
+                raise uneven
+            self._if_full_row = self._if_full_row or uneven
+        self._note_data(is_full=not is_short and not is_long)
+
     def _note_data(self, *, is_full: bool) -> None:
-        if problem := self._if_more_data or (is_full and self._if_full_row):
-            raise problem
+        if self._footer:
+            raise self._footer_error("yet more rows follow: mend it, or split the file there")
+        if is_full and self._if_full_row:
+            raise self._if_full_row
         self._seen_full_row |= is_full
+
+    def _footer_error(self, consequence: str) -> InputError:
+        number, line = self._footer or (0, "")
+        return self._table.request.error(
+            f"{line.strip()[:60]!r} is not data, {consequence}", number
+        )
 
     def _is_repeated_header(self, cells: list[str]) -> bool:
         key = self._key(cells)
@@ -226,22 +220,3 @@ class Rows:
         )
         self.skipped = start
         return values[:, start:stop]
-
-
-def _is_cut(last: list[str], before: list[list[str]], columns: list[int]) -> bool:
-    """Whether a row lacks cells or final digits that all the rows before it have."""
-    if not all(len(row) > columns[-1] and row[columns[-1]] for row in before):
-        return False
-    if len(last) <= columns[0] or not re.match(r"[-+.\d]", last[columns[0]]):
-        return False
-    if len(last) <= columns[-1] or not kind_of(last[columns[-1]]):
-        return len(last) <= columns[-1] + 1
-    if len(last) > columns[-1] + 1:
-        return False
-
-    def ending(row: list[str]) -> tuple[int, bool]:
-        cell = row[columns[-1]].lower()
-        return len(re.sub(r"^[^.,]*|e.*", "", cell)), "e" in cell
-
-    usual = {ending(row) for row in before}
-    return len(usual) == 1 and len(before) >= 15 and ending(last) < usual.pop()

@@ -31,6 +31,8 @@ def open_table(request: Request, table: Table) -> Source:
     wanted = [column] if axis_column is None else [column, axis_column]
     rows = Rows(table, {c: table.parser(c) for c in wanted})
     samples = rows.columns[0]
+    if len(samples) < 2:
+        raise request.error("it has only one row of numbers: export one row for each sample")
 
     axis = None
     if axis_column is not None:
@@ -38,7 +40,7 @@ def open_table(request: Request, table: Table) -> Source:
         is_clock = table.layout.kinds[axis_column].is_clock
         unit = "s" if is_clock else title.unit or settings.time_unit(column)
         is_index = _is_index(title)
-        axis = Axis(axis_column, rows.columns[1], unit, is_index, is_clock)
+        axis = Axis(axis_column, rows.columns[1], title.name, unit, is_index, is_clock)
     rate = find_rate(request, rows, axis, settings.rates_hz(column))
 
     warnings = [*rows.warnings, *rate.warnings]

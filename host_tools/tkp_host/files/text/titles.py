@@ -1,6 +1,7 @@
 """The name and unit of each column, from the rows just above the data."""
 
 import re
+from itertools import takewhile
 from typing import NamedTuple
 
 from tkp_host.files.quantities import is_index_title, is_time_title, seconds_per, unit_symbol
@@ -18,6 +19,7 @@ _NAME_AND_UNIT = [
         r"(.+?)[_/,]\s*((?i:[mµμun]?s|secs?|seconds|millis|micros|[mµμu]?v|volts?|hz|g|pa))",
     )
 ]
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _ROWS_SEARCHED = 6
 _LONGEST_UNIT = 12
 
@@ -49,6 +51,8 @@ def title_rows(layout: Layout) -> list[list[str]]:
     """The header's last rows that have a cell for each column of data, the lowest first."""
     lines = [line for line in layout.header if line.strip(' \t,;|"#')]
     rows = (_as_title_row(line, layout) for line in reversed(lines[-_ROWS_SEARCHED:]))
+    if len(layout.kinds) == 1:  # Any line of prose would fit, so look no further than the last.
+        rows = (row for row in takewhile(bool, rows))
     return [row for row in rows if row]
 
 
@@ -66,14 +70,16 @@ def find_titles(layout: Layout) -> dict[int, Title]:
         below = units[column].strip("()[]{} ")
         if is_index_title(below) and not seconds_per(below) and column == columns[0]:
             name, below = below, ""
-        below = "" if below.lower() == "value" else below
+        below = "" if below.lower() in ("value", "-") else below
         titles[column] = Title(name, unit_symbol(below or unit or kind.unit))
     return titles
 
 
 def _as_title_row(line: str, layout: Layout) -> list[str] | None:
-    commented = is_comment(line)
-    if commented:
+    line = _CONTROLS.sub("", line)
+    if is_comment(line):
+        if len(layout.kinds) == 1 and re.search(r"\s\d", line):
+            return None
         line = line.lstrip().lstrip("#%/;").lstrip(" ")
     columns = list(layout.kinds)
     row = split(line, layout.delimiter)
@@ -97,9 +103,10 @@ def _as_title_row(line: str, layout: Layout) -> list[str] | None:
 
 def _is_unit_row(cells: list[str], *, has_row_above: bool) -> bool:
     def is_unit(cell: str) -> bool:
-        return bool(re.fullmatch(r"[(\[].*[)\]]|", cell)) or is_known_unit(cell)
+        return bool(re.fullmatch(r"[(\[].*[)\]]|-?", cell)) or is_known_unit(cell)
 
     starts_as_one = seconds_per(cells[0].strip("()[] ")) or cells[0].lower() == "sequence"
     if has_row_above:
-        return bool(starts_as_one) or all(map(is_unit, cells))
+        is_bracketed = any(re.fullmatch(r"[(\[].*[)\]]", cell) for cell in cells)
+        return bool(starts_as_one) or is_bracketed or all(map(is_unit, cells))
     return all(map(is_unit, cells)) and bool(starts_as_one or cells[0][:1] in ("(", "["))
