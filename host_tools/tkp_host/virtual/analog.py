@@ -62,9 +62,9 @@ class Analog:
 
     def follow(self, name: str, arguments: Mapping[str, Any]) -> None:
         """Take note of a command to the firmware, or of stored stream settings."""
-        self._stimulated |= name == "stimulus"
-        if name == "stimulus" and self._jumper is None and isinstance(arguments.get("pin"), int):
-            self._looped_pin = arguments["pin"]
+        if name == "stimulus" and self._jumper is None:
+            self._stimulated = True
+            self._looped_pin = arguments.get("pin", self._looped_pin)
         fs_hz, carrier_hz = (_hertz(arguments.get(key)) for key in ("fs_uhz", "carrier_uhz"))
         if fs_hz and (carrier_hz, fs_hz) != self._tuning:
             self._tuning = carrier_hz, fs_hz

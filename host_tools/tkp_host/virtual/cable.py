@@ -36,6 +36,12 @@ class Cable:
         opened, self._openings = self.port.openings > self._openings, self.port.openings
         return (opened and self._faults.reset_on_open) or self.holds_reset
 
+    def end_reset(self) -> None:
+        """A UART was deaf meanwhile. A USB host would have had to wait."""
+        self.port.pump()
+        if self._is_uart:
+            self.port.received.clear()
+
     def to_host(self, data: bytes, host_is_stalled: bool) -> None:
         if data and not (self._is_uart and host_is_stalled):  # A UART cannot be told to wait.
             self.port.send(self._garble(data))

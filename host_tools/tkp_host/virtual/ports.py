@@ -228,7 +228,7 @@ class Rfc2217Port(SocketPort):
 
     def __init__(self) -> None:
         super().__init__()
-        self._lines: Any = _Lines(baudrate=115_200)
+        self._lines: Any = _Lines(baudrate=115_200)  # type: ignore[abstract]
 
     @property
     def dtr(self) -> bool:
@@ -251,7 +251,7 @@ class Rfc2217Port(SocketPort):
     def _answer(self, host: socket.socket) -> None:
         super()._answer(host)
         self._lines.dtr = self._lines.rts = False
-        self._manager = rfc2217.PortManager(self._lines, self)
+        self._manager = rfc2217.PortManager(self._lines, self)  # type: ignore[arg-type]
 
     def _take(self, data: bytes) -> None:
         self.received += b"".join(self._manager.filter(data))

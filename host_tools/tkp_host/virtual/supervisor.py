@@ -2,9 +2,7 @@
 
 import struct
 import threading
-import time
 from collections.abc import Callable
-from typing import Any
 
 from tkp_host.virtual.analog import Analog
 from tkp_host.virtual.cable import Cable
@@ -50,8 +48,8 @@ class Supervisor:
         self._turn = threading.Lock()  # held while a request is being answered
         self._reset_cause: int | None = None
         self._last_sync: tuple[int, ...] | None = None
-        self._answered_s = 0.0
-        self._interrupted = False
+        self._silent_s = 0.0
+        self._withhold_input = False
         self._host_is_stalled = False
         self._reply = [0] * wire.REPLY_WORDS
         self._threads = [
@@ -118,7 +116,7 @@ class Supervisor:
             reply[wire.LOOPED] = self._analog.is_looped
             if self._reset_cause is None:
                 process.reply(_REPLY.pack(*reply) + answer)
-            self._answered_s = time.monotonic()
+            self._silent_s = 0.0
         return True
 
     def _samples(self, request: tuple[int, ...]) -> bytes:
@@ -126,16 +124,17 @@ class Supervisor:
             return b""
         self._reply[wire.SIGNAL_EPOCH] = self._analog.epoch
         rate_hz = request[wire.RATE_TICKS] / request[wire.RATE_DIVISOR]
-        wanted: Any = (request[at] for at in (wire.FORMAT, wire.INPUT_PIN, wire.FIRST, wire.COUNT))
-        return self._analog.samples(*wanted, rate_hz=rate_hz)
+        first, count = request[wire.FIRST], request[wire.COUNT]
+        return self._analog.samples(
+            request[wire.FORMAT], request[wire.INPUT_PIN], first, count, rate_hz
+        )
 
     def _sync(self, request: tuple[int, ...], output: bytes) -> bytes:
         port, reply = self._port, self._reply
         if self._last_sync is None:
             self._pacer.align(0)
-            port.pump()
-            if self.booted.is_set():
-                port.received.clear()  # Nothing listened during the reset.
+            self._cable.end_reset()
+            self._withhold_input = True  # USB comes up only once Ctrl-C can stop main.py.
             self.booted.set()
         self._last_sync = request
         self.now_us = request[wire.NOW_US]
@@ -157,9 +156,8 @@ class Supervisor:
         reply[wire.STALL_US], self.stall_us = self.stall_us, 0
         if self._cable.wants_reset():
             self._reset_cause = wire.POWER_ON
-        # Input that came with a signalled interrupt would be lost as the exception unwinds.
-        room, self._interrupted = 0 if self._interrupted else request[wire.INPUT_ROOM], False
-        data = self._cable.to_board(room)
+        data = self._cable.to_board(0 if self._withhold_input else request[wire.INPUT_ROOM])
+        self._withhold_input = False
         reply[wire.SIGNAL_EPOCH] = self._analog.epoch
         return data
 
@@ -200,19 +198,19 @@ class Supervisor:
         """Stand in for the interrupts that would reach a loop which never calls the hardware."""
         while not self._off.wait(_CHECK_S):
             with self._turn:
-                silent_s = time.monotonic() - self._answered_s
-                if self.process and self._last_sync and silent_s > _BUSY_LOOP_S:
-                    self._break_in(self.process, self._last_sync, silent_s)
+                self._silent_s += _CHECK_S  # Counted, so that a suspended PC does not add to it.
+                if self.process and self._last_sync and self._silent_s > _BUSY_LOOP_S:
+                    self._break_in(self.process, self._last_sync)
 
-    def _break_in(self, process: BoardProcess, request: tuple[int, ...], silent_s: float) -> None:
+    def _break_in(self, process: BoardProcess, request: tuple[int, ...]) -> None:
         self._port.pump()
-        if silent_s > request[wire.WATCHDOG_US] / 1e6 + _WATCHDOG_MARGIN_S:
+        interruptible = request[wire.STATE] & wire.INTERRUPTIBLE
+        if self._silent_s > request[wire.WATCHDOG_US] / 1e6 + _WATCHDOG_MARGIN_S:
             self._reset_cause = wire.WATCHDOG
             process.kill()
         elif self._cable.wants_reset():
             self._reset_cause = wire.POWER_ON
             process.kill()
-        elif process.needs_signal and request[wire.STATE] & wire.INTERRUPTIBLE:
-            if self._cable.take_interrupt():
-                self._interrupted = True
-                process.interrupt()
+        elif process.needs_signal and interruptible and self._cable.take_interrupt():
+            self._withhold_input = True  # It would be lost as the exception unwinds.
+            process.interrupt()

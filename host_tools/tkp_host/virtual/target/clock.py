@@ -50,6 +50,7 @@ class Clock:
         self.wait_until(self.observe() + duration_us)
         if self.after_sleep:
             self.after_sleep()
+        self.discount()
 
     def stall(self, duration_us: int) -> None:
         """Stop the CPU. The user is spared the wait unless a sampler would notice."""

@@ -22,20 +22,20 @@ if ON_MICROPYTHON:
 else:
     import ctypes
 
-    move = ctypes.memmove  # type: ignore[assignment]
+    move = ctypes.memmove
 
-    def _measure(buffer: Any) -> int:  # type: ignore[no-redef]
+    def _measure(buffer: Any) -> int:
         return memoryview(buffer).nbytes
 
     def real_us() -> int:
         return time.perf_counter_ns() // 1000
 
-    def addressof(buffer: Any) -> int:  # type: ignore[no-redef]
+    def addressof(buffer: Any) -> int:
         if isinstance(buffer, bytes):
             return ctypes.cast(ctypes.c_char_p(buffer), ctypes.c_void_p).value or 0
         return ctypes.addressof((ctypes.c_char * 0).from_buffer(buffer))
 
-    def bytearray_at(address: int, size: int) -> memoryview:  # type: ignore[no-redef]
+    def bytearray_at(address: int, size: int) -> memoryview:
         return memoryview((ctypes.c_char * size).from_address(address)).cast("B")
 
 

@@ -97,7 +97,7 @@ class Runtime:
         for frame in traceback.extract_tb(error.__traceback__):
             if not frame.filename.startswith(_MODEL_FOLDER):
                 rows.append(f'  File "{frame.filename}", line {frame.lineno}, in {frame.name}')
-        number = error.args[0] if isinstance(error, OSError) and error.args else None
+        number = error.args[0] if isinstance(error, OSError) and error.args else 0
         if number in errno.errorcode:
             rows.append(f"OSError: [Errno {number}] {errno.errorcode[number]}")
         else:

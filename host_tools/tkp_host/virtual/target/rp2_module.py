@@ -1,18 +1,19 @@
 """MicroPython's rp2.DMA, and the uctypes.addressof that tells it where buffers are."""
 
-import errno
 from typing import Any
 
 from .memory import addressof, size_of
 from .rp2_dma import AL1_CTRL, READ_ADDR, TRANS_COUNT, UNPACED, WRITE_ADDR, Channel
 
 _CLOSED = 0xFF
+_EBUSY = 16
 _RP2040_CHAIN_TO_SHIFT = 11
 _REMEMBERED_BUFFERS = 8
 _addressed: list[Any] = [None] * _REMEMBERED_BUFFERS
 
 
 def remembering_addressof(buffer: Any) -> int:
+    """A channel that is given this address can then keep its buffer alive."""
     for known in _addressed:
         if known is buffer:
             break
@@ -42,7 +43,7 @@ class DMA:
                 channel.claimed = True
                 self.channel = channel.number
                 return
-        raise OSError(errno.EBUSY if hasattr(errno, "EBUSY") else 16)
+        raise OSError(_EBUSY)
 
     def _open(self) -> Channel:
         if self.channel == _CLOSED:
@@ -51,7 +52,9 @@ class DMA:
         return self._dma.channels[self.channel]
 
     def _get(self, register: int) -> int:
-        return self._dma.read(self._open(), register)
+        value = self._dma.read(self._open(), register)
+        self.chip.clock.discount()
+        return value
 
     def _set(self, register: int, value: Any) -> None:
         channel = self._open()
@@ -117,3 +120,4 @@ class DMA:
         if self.channel != _CLOSED:
             self.chip.release(self._dma.channels[self.channel])
             self.channel = _CLOSED
+            _addressed[:] = [None] * _REMEMBERED_BUFFERS

@@ -57,6 +57,7 @@ class RawStream(io.IOBase):
             if not sent:
                 break
             done += sent
+        self._clock.discount()
         return done
 
 
@@ -139,6 +140,7 @@ class Poll:
             if self._wanted & POLLOUT and console.writable():
                 ready |= POLLOUT
             if ready or clock.now_us >= until_us:
+                clock.discount()
                 return self._answers[ready]
             if self._wanted & POLLOUT:
                 clock.wait_until(min(until_us, console.port.retry_us()))

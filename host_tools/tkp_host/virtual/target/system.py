@@ -5,7 +5,7 @@ from typing import Any
 
 from .chip import Chip, Module
 from .clock import Clock
-from .memory import bytearray_at
+from .memory import addressof, bytearray_at
 from .rp2_module import remembering_addressof
 from .stdio import POLLERR, POLLHUP, POLLIN, POLLOUT, Poll, TextStream
 
@@ -51,6 +51,8 @@ def system_modules(chip: Chip, runtime: Any, stdout: TextStream) -> dict[str, An
         ("machine", machine),
     )
 
+    address_of = remembering_addressof if chip.platform == "rp2" else addressof
+
     def print_exception(error: BaseException, file: Any = stdout) -> None:
         file.write(runtime.describe(error))
 
@@ -75,9 +77,7 @@ def system_modules(chip: Chip, runtime: Any, stdout: TextStream) -> dict[str, An
         ),
         "os": Module(base["os"], uname=lambda: uname, sync=lambda: None),
         "micropython": Module(base["micropython"], kbd_intr=chip.console.set_interrupt_char),
-        "uctypes": Module(
-            base.get("uctypes"), addressof=remembering_addressof, bytearray_at=bytearray_at
-        ),
+        "uctypes": Module(base.get("uctypes"), addressof=address_of, bytearray_at=bytearray_at),
     }
 
 
