@@ -6,6 +6,16 @@ from typing import TYPE_CHECKING, Any
 from tkp.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from tkp_host.analysis import (
+        compare,
+        exact_energy,
+        fit_decay,
+        lines,
+        oscillator,
+        ringdown,
+        teager_energy,
+        total_energy,
+    )
     from tkp_host.block import Block, Flag
     from tkp_host.connection import connect
     from tkp_host.errors import TkpError
@@ -18,12 +28,20 @@ _HOMES = {
     "Flag": "block",
     "TkpError": "errors",
     "Tracker": "reference",
+    "compare": "analysis",
     "connect": "connection",
     "energy": "reference",
     "envelope": "reference",
+    "exact_energy": "analysis",
     "find_carrier": "reference",
+    "fit_decay": "analysis",
     "frequency": "reference",
+    "lines": "analysis",
+    "oscillator": "analysis",
     "read": "files",
+    "ringdown": "analysis",
+    "teager_energy": "analysis",
+    "total_energy": "analysis",
 }
 
 __all__ = [
@@ -32,12 +50,20 @@ __all__ = [
     "TkpError",
     "Tracker",
     "__version__",
+    "compare",
     "connect",
     "energy",
     "envelope",
+    "exact_energy",
     "find_carrier",
+    "fit_decay",
     "frequency",
+    "lines",
+    "oscillator",
     "read",
+    "ringdown",
+    "teager_energy",
+    "total_energy",
 ]
 
 

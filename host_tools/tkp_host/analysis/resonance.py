@@ -1,0 +1,175 @@
+"""A whole ring-down measurement: find the decay, measure its frequency, and fit it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tkp.plan import Plan
+from tkp_host.analysis.decay_fit import Decay, NoDecayError, fit_decay
+from tkp_host.analysis.decay_search import Window, find_decay
+from tkp_host.analysis.ringing import (
+    clipped_samples,
+    narrowed,
+    ringing_frequency_hz,
+    struck_frequency_hz,
+)
+from tkp_host.analysis.tracking import Envelope, track
+from tkp_host.reference.inputs import one_channel
+
+Array = NDArray[np.float64]
+
+_MOST_FILTER_CYCLES = 8
+_FILTERS_PER_DECAY = 32  # So that the bins of the fit stay independent.
+
+
+@dataclass(frozen=True, eq=False)
+class Ringdown:
+    """The fitted decay, and the envelope that it was found in. `noise_floor` 0: none shows."""
+
+    decay: Decay
+    envelope: Envelope
+    noise_floor: float
+
+    def at_frequency(self, frequency_hz: float) -> "Ringdown":
+        return replace(self, decay=replace(self.decay, frequency_hz=frequency_hz))
+
+    def warned(self, *warnings: str) -> "Ringdown":
+        return replace(self, decay=replace(self.decay, warnings=self.decay.warnings + warnings))
+
+
+def ringdown(
+    x: ArrayLike,
+    fs: float,
+    carrier: float | None = None,
+    *,
+    start_s: float = 0.0,
+    find_start: bool = True,
+    find_stop: bool = True,
+    decimate: int | None = None,
+    bias: float | None = None,
+    **settings: Any,
+) -> Ringdown:
+    """Frequency, decay time and Q of the samples `x`, the first of which is at `start_s`.
+
+    It takes the settings of `envelope`; `carrier` is only a first guess. Without `find_start` or
+    `find_stop`, the fit runs to that end of `x`, short only of silence or noise there.
+    """
+    samples = one_channel(x).astype(np.float64, copy=False)
+    band = settings.get("band")
+    carrier_hz = struck_frequency_hz(samples, fs, band) if carrier is None else carrier
+    plan = Plan(float(fs), float(carrier_hz), bias=bias)
+    clipped_s = start_s + clipped_samples(samples) / fs
+    if bias is not None:
+        samples, settings = samples - bias, {**settings, "bias": 0.0}
+    # Averaging Ψ before the root keeps noise from being rectified.
+    eighth = max(1, min(plan.quarter_period // 2, len(samples) // 256))
+    settings["decimate"] = eighth if decimate is None else decimate
+
+    def measure(guess_hz: float, reach: int) -> Ringdown:
+        y, first_s = narrowed(samples, guess_hz / fs, reach), start_s + reach / fs
+        envelope = track(y, fs, guess_hz, start_s=first_s, **settings)
+        found = ringdown_of_envelope(
+            envelope,
+            guess_hz,
+            find_start=find_start,
+            find_stop=find_stop,
+            clipped_s=clipped_s,
+            blur_s=reach / fs,
+        )
+        decay, margin = found.decay, round(fs / guess_hz / 2)
+        first, last = (round((s - first_s) * fs) for s in (decay.start_s, decay.stop_s))
+        ringing = y[max(first - margin, 0) : last + margin + 1]
+        return found.at_frequency(ringing_frequency_hz(ringing, fs, guess_hz, decay.decay_time_s))
+
+    # Noise adds its power to Ψ and so flattens a decay's tail. A second look, through a short
+    # filter around the frequency that the first one found, leaves out most of it.
+    rough = measure(carrier_hz, 0).decay
+    span_s = rough.stop_s - rough.start_s
+    filter_s = min(_MOST_FILTER_CYCLES / rough.frequency_hz, span_s / _FILTERS_PER_DECAY)
+    if not band:
+        return measure(rough.frequency_hz, int(filter_s * fs / 2))
+    found = measure(min(max(rough.frequency_hz, band[0]), band[1]), int(filter_s * fs / 2))
+    return _checked_against_band(found, band[1] - band[0])
+
+
+def ringdown_of_envelope(
+    envelope: Envelope,
+    frequency_hz: float,
+    *,
+    find_start: bool = True,
+    find_stop: bool = True,
+    clipped_s: ArrayLike = (),
+    blur_s: float = 0.0,
+) -> Ringdown:
+    """`ringdown` for an envelope, which may hold NaN. `clipped_s` are the times of clipping.
+
+    `blur_s` is how far a filter ahead of the chain reaches to either side.
+    """
+    time_s, values = envelope.time_s, envelope.values
+    plan = envelope.plan
+    blur_s += (plan.span + plan.decimate) / plan.fs_hz / 2 if plan else 0.5 / frequency_hz
+    window = _find(time_s, values, 0.125 / frequency_hz, blur_s)
+    if not window and find_start and find_stop:
+        raise NoDecayError(
+            "no decay found: nowhere does the amplitude fall or grow steadily; record a ring-down, "
+            "or give the part that holds one (--start, --stop) or its band (--band)"
+        )
+    start_s, stop_s, noise_floor, warnings = -math.inf, math.inf, 0.0, []
+    if window:
+        if window.strikes > 1:
+            which = f"; this is the one from {window.peak_s:.6g} s" if find_start else ""
+            warnings.append(
+                f"the amplitude falls {window.strikes} times (several strikes, or beats){which}: "
+                "--start and --stop choose one"
+            )
+        is_one_decay = window.strikes == 1 and window.peak_s < window.stop_s
+        if not find_start and is_one_decay and _starts_quiet(time_s, values, window):
+            find_start = True
+            warnings.append(f"the window opens before the peak at {window.peak_s:.6g} s")
+        if not find_stop and is_one_decay and window.noise_floor:
+            find_stop = True
+            warnings.append(f"the window runs into noise, so the fit ends at {window.stop_s:.6g} s")
+        if find_start:
+            start_s = window.start_s
+        if find_stop:
+            stop_s, noise_floor = window.stop_s, window.noise_floor
+    kept = (time_s >= start_s) & (time_s <= stop_s)
+    if (clipped := kept & _near(time_s, np.asarray(clipped_s), blur_s + 0.5 / frequency_hz)).any():
+        kept &= ~clipped
+        warnings.append(f"values up to {time_s[clipped][-1]:.6g} s are clipped, and left out")
+    decay = fit_decay(time_s[kept], values[kept], frequency_hz, noise_floor=noise_floor)
+    return Ringdown(decay, envelope, noise_floor).warned(*warnings)
+
+
+def _find(time_s: Array, values: Array, finest_s: float, blur_s: float) -> Window | None:
+    """A decay, or else a growth: a decay with time reversed."""
+    decay = find_decay(time_s, values, finest_s, blur_s)
+    if decay and decay.stop_s - decay.start_s > 4 * blur_s:
+        return decay
+    # So short a fall may be no more than the sudden end of a growth.
+    growth = find_decay(-time_s[::-1], values[::-1], finest_s, blur_s)
+    if not growth or growth.stop_s - growth.start_s < 8 * blur_s:
+        return decay
+    return replace(growth, peak_s=-growth.peak_s, start_s=-growth.stop_s, stop_s=-growth.start_s)
+
+
+def _starts_quiet(time_s: Array, values: Array, window: Window) -> bool:
+    """Whether the first values lie well below the peak that follows them."""
+    known = values[np.isfinite(values) & (time_s <= window.peak_s)]
+    return len(known) > 1 and known[: len(known) // 8 + 1].mean() < 0.7 * known[-1]
+
+
+def _near(time_s: Array, events_s: Array, within_s: float) -> NDArray[np.bool_]:
+    before, after = (np.searchsorted(events_s, time_s + side) for side in (-within_s, within_s))
+    return after > before
+
+
+def _checked_against_band(found: Ringdown, width_hz: float) -> Ringdown:
+    filter_decay_s = math.sqrt(2) / (math.pi * width_hz)
+    if abs(found.decay.decay_time_s) > 5 * filter_decay_s:
+        return found
+    warning = f"the band itself rings for {filter_decay_s:.3g} s, which lengthens this: widen it"
+    return found.warned(warning)

@@ -1,0 +1,43 @@
+"""The envelope of samples in memory, with the plan that made it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tkp.plan import Plan
+from tkp_host.reference import FloatChain, find_carrier
+from tkp_host.reference.inputs import require_length
+
+_BLOCK_SAMPLES = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Envelope:
+    """Evenly spaced values, the first at `start_s`. `plan` is None if the chain is unknown."""
+
+    values: NDArray[np.float64]
+    rate_hz: float
+    start_s: float
+    plan: Plan | None = None
+
+    @property
+    def time_s(self) -> NDArray[np.float64]:
+        return self.start_s + np.arange(len(self.values), dtype=np.float64) / self.rate_hz
+
+
+def track(
+    x: NDArray[Any], fs: float, carrier: float | None, *, start_s: float = 0.0, **settings: Any
+) -> Envelope:
+    """Whole windows only: repeated values at the ends would bend a decay or smear a line."""
+    if carrier is None:
+        carrier = find_carrier(x, fs, settings.get("band"))
+    chain = FloatChain(fs, carrier, **settings)
+    plan = chain.plan
+    require_length(len(x), plan.span + plan.decimate, f"a carrier of {carrier:g} Hz")
+    block = max(_BLOCK_SAMPLES, 2 * plan.span)
+    values = np.concatenate(
+        [chain.amplitudes(chain.sums(x[at : at + block])) for at in range(0, len(x), block)]
+    )
+    return Envelope(values, fs / plan.decimate, start_s + plan.first_time_s, plan)

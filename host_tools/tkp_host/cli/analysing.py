@@ -1,0 +1,184 @@
+"""What `spectrum`, `compare` and `ringdown` share: the part of a file to use, and their outputs."""
+
+import json
+import math
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TextIO
+
+import click
+import numpy as np
+from numpy.typing import NDArray
+
+from tkp.plan import Plan
+from tkp_host.analysis import Envelope, reach_hz
+from tkp_host.analysis.spectrum import check_range
+from tkp_host.cli import options
+from tkp_host.cli.inputs import open_input, warn
+from tkp_host.errors import InputError, SettingsError
+from tkp_host.files import Signal, Source, Stretch, refuse_same_file, replacing
+from tkp_host.files.outputs import is_dash
+from tkp_host.files.recording import metadata
+from tkp_host.files.signal import MAX_SAMPLES_IN_MEMORY
+from tkp_host.views.figure import check_picture_path
+
+part = options.together(
+    click.option("--start", type=options.NUMBER, metavar="S", help="Use the file from this time."),
+    click.option("--stop", type=options.NUMBER, metavar="S", help="Use the file up to this time."),
+)
+line_choice = options.together(
+    click.option(
+        "--range",
+        "range_hz",
+        type=options.FREQUENCY,
+        nargs=2,
+        metavar="LO HI",
+        help="List the lines between these frequencies.  [default: all that the chain passes]",
+    ),
+    click.option(
+        "--lines",
+        "count",
+        type=click.IntRange(min=1),
+        default=10,
+        show_default=True,
+        metavar="N",
+        help="List at most this many.",
+    ),
+)
+
+
+def outputs(csv_help: str) -> options.Decorator:
+    csv_file = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
+    output = click.option("-o", "--output", type=csv_file, help=csv_help)
+    return options.together(output, options.plot, options.as_json)
+
+
+def check_outputs(file: Path, output: Path | None, plot: Path | None, as_json: bool) -> None:
+    check_picture_path(plot)
+    for path in filter(None, (output, plot)):
+        refuse_same_file(path, file)
+        refuse_same_file(path, f"{file}.json")
+    if output and is_dash(output) and as_json:
+        raise SettingsError("-o - and --json both need standard output: give -o a file's name")
+    if output and not output.parent.is_dir():
+        raise SettingsError(f"cannot write {output}: create the folder {output.parent} first")
+    if output and plot and output.resolve() == plot.resolve():
+        raise SettingsError(f"-o and --plot both name {plot}: give two names")
+
+
+def read_part(
+    file: Path,
+    channel: str | None,
+    fs: float | None,
+    times_s: tuple[float | None, float | None],
+    most_missing: float = 0.0,
+) -> Signal:
+    """The signal between two times: if it has gaps, its longest stretch.
+
+    An envelope that lacks no more than the share `most_missing` comes whole, with NaN in its gaps.
+    """
+    with open_input(file, channel, fs) as source:
+        stretches = _stretches_between(source, *times_s)
+        first, length = stretches[0].start, stretches[-1].stop - stretches[0].start
+        missing = 1 - sum(stretch.length for stretch in stretches) / length
+        if len(stretches) == 1:
+            return source.load(stretches[0])
+        if not source.is_envelope or missing > most_missing or length > MAX_SAMPLES_IN_MEMORY:
+            longest = max(stretches, key=lambda stretch: stretch.length)
+            start_s, stop_s = map(source.time_of, longest)
+            warn(f"using only the longest unbroken stretch, from {start_s:.6g} s to {stop_s:.6g} s")
+            return source.load(longest)
+        samples = np.full(length, np.nan)
+        for stretch in stretches:
+            samples[stretch.start - first : stretch.stop - first] = source.load(stretch).samples
+        return replace(source.load(stretches[0]), samples=samples)
+
+
+def _stretches_between(
+    source: Source, start_s: float | None, stop_s: float | None
+) -> list[Stretch]:
+    if start_s is not None and stop_s is not None and start_s >= stop_s:
+        raise SettingsError(f"--start {start_s:g} is not before --stop {stop_s:g}: swap them")
+
+    def index(time_s: float) -> float:
+        return min(max((time_s - source.start_s) * source.fs, -1), len(source))
+
+    first = 0 if start_s is None else math.ceil(index(start_s) - 1e-6)
+    end = len(source) if stop_s is None else math.floor(index(stop_s) + 1e-6) + 1
+    clipped = (Stretch(max(a, first), min(b, end)) for a, b in source.stretches())
+    if stretches := [stretch for stretch in clipped if stretch.length > 0]:
+        return stretches
+    if not len(source):
+        raise InputError(f"{source.name} holds no samples")
+    raise SettingsError(
+        f"{source.name} has no samples between --start and --stop: it runs from "
+        f"{source.start_s:.6g} s to {source.time_of(len(source) - 1):.6g} s"
+    )
+
+
+def recorded_envelope(file: Path, signal: Signal, chain: Mapping[str, Any]) -> Envelope:
+    """A recording, with the plan that made it if its metadata tell."""
+    for name, value in chain.items():
+        if name != "carrier" and value is not None and value is not False:
+            raise SettingsError(
+                f"--{name} needs samples, and {signal.name} is an envelope already: "
+                "leave it out, or set it when recording"
+            )
+    known = {} if is_dash(file) else metadata.load(file)
+    try:
+        settings = {name: known[name] for name in ("lag", "decimate")}
+        plan = Plan(known["fs_hz"], known["carrier_hz"], bias=known.get("bias"), **settings)
+    except (KeyError, SettingsError):
+        plan = None
+    if plan and not math.isclose(plan.fs_hz / plan.decimate, signal.fs, rel_tol=0.01):
+        plan = None
+    return Envelope(signal.samples, signal.fs, signal.start_s, plan)
+
+
+def searched_range(range_hz: tuple[float, float] | None, envelope: Envelope) -> tuple[float, float]:
+    """The range that was asked for, with a warning if it goes past what the envelope can tell."""
+    trusted_hz = reach_hz(envelope.plan) if envelope.plan else envelope.rate_hz / 2
+    low_hz, high_hz = check_range(range_hz) if range_hz else (0.0, trusted_hz)
+    if high_hz > envelope.rate_hz / 2:
+        message = (
+            f"{envelope.rate_hz:.6g} envelope values a second hold no line above "
+            f"{envelope.rate_hz / 2:.6g} Hz: use a lower range, or decimate less"
+        )
+        if low_hz >= envelope.rate_hz / 2:
+            raise SettingsError(message)
+        warn(message)
+    if min(high_hz, envelope.rate_hz / 2) > trusted_hz:
+        warn(f"above {trusted_hz:.4g} Hz the TKP chain passes little, and lines there read low")
+    return low_hz, high_hz
+
+
+def describe_chain(plan: Plan | None) -> dict[str, Any]:
+    """The settings for JSON, after saying them on standard error."""
+    if plan:
+        chain = f"Carrier {plan.carrier_hz:.6g} Hz, lag {plan.lag}, decimation {plan.decimate}"
+        click.echo(chain, err=True)
+    return {name: getattr(plan, name, None) for name in ("fs_hz", "carrier_hz", "lag", "decimate")}
+
+
+def write_columns(path: Path | None, columns: Mapping[str, NDArray[np.float64]]) -> None:
+    """CSV with one header row. NaN is an empty cell."""
+
+    def write(file: TextIO) -> None:
+        file.write(",".join(columns) + "\n")
+        for row in zip(*columns.values(), strict=True):
+            file.write(",".join("" if math.isnan(cell) else f"{cell:.10g}" for cell in row) + "\n")
+
+    if path and is_dash(path):
+        write(sys.stdout)
+    elif path:
+        with replacing(path) as temporary, temporary.open("w", newline="") as file:
+            write(file)
+
+
+def report(result: Mapping[str, Any], text: str, output: Path | None, as_json: bool) -> None:
+    if as_json:
+        click.echo(json.dumps(result, allow_nan=False))
+    else:
+        click.echo(text, err=bool(output and is_dash(output)))

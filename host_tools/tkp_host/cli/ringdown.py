@@ -1,0 +1,89 @@
+"""`tkp ringdown`: frequency, decay time and Q."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from tkp_host.analysis import Ringdown, ringdown, ringdown_of_envelope
+from tkp_host.block import Flag
+from tkp_host.cli import analysing, options
+from tkp_host.cli.inputs import file_argument, warn
+from tkp_host.errors import SettingsError
+from tkp_host.files import Signal, read_recording
+from tkp_host.views import analysis_text
+from tkp_host.views.analysis_plots import ringdown_figure
+from tkp_host.views.figure import save_figure
+
+_MOST_MISSING = 0.9
+
+
+@click.command("ringdown")
+@file_argument
+@analysing.part
+@options.channel
+@options.chain
+@analysing.outputs("Write the envelope and the fit as CSV; - is standard output.")
+def command(
+    file: Path,
+    start: float | None,
+    stop: float | None,
+    channel: str | None,
+    fs: float | None,
+    output: Path | None,
+    plot: Path | None,
+    as_json: bool,
+    **chain: Any,
+) -> None:
+    """Measure the frequency, decay time and Q of a ring-down in FILE.
+
+    The decay is found by itself; --start and --stop set its ends instead. FILE may also be an
+    envelope that `tkp stream` recorded, whose frequency is its carrier, or --carrier.
+    """
+    analysing.check_outputs(file, output, plot, as_json)
+    signal = analysing.read_part(file, channel, fs, (start, stop), _MOST_MISSING)
+    ends: dict[str, Any] = {"find_start": start is None, "find_stop": stop is None}
+    if signal.is_envelope:
+        found = _of_recording(file, signal, chain, ends)
+    else:
+        found = ringdown(signal.samples, signal.fs, start_s=signal.start_s, **ends, **chain)
+    decay = found.decay
+    for message in decay.warnings:
+        warn(message)
+
+    if plot:
+        save_figure(ringdown_figure(signal, found), plot)
+    if output:
+        known = np.isfinite(found.envelope.values)
+        time_s, fit = found.envelope.time_s[known], np.full(known.sum(), np.nan)
+        fitted = (time_s >= decay.start_s) & (time_s <= decay.stop_s)
+        fit[fitted] = decay.envelope_at(time_s[fitted])
+        columns = {"time_s": time_s, "envelope": found.envelope.values[known], "fit": fit}
+        analysing.write_columns(output, columns)
+    result = {"q": decay.q, "q_error": decay.q_error, **asdict(decay), "unit": signal.unit}
+    result["noise_floor"] = found.noise_floor or None
+    analysing.report(result, analysis_text.ringdown_summary(found, signal.unit), output, as_json)
+
+
+def _of_recording(
+    file: Path, signal: Signal, chain: dict[str, Any], ends: dict[str, Any]
+) -> Ringdown:
+    envelope = analysing.recorded_envelope(file, signal, chain)
+    frequency_hz = signal.carrier_hz if chain["carrier"] is None else chain["carrier"]
+    if not frequency_hz:
+        raise SettingsError(
+            f"Q needs the frequency, which the envelope in {signal.name} does not tell: "
+            "give it with --carrier HZ"
+        )
+    if not file.is_file():  # A pipe cannot be read again for its flags.
+        return ringdown_of_envelope(envelope, frequency_hz, **ends)
+    recording = read_recording(file)
+    clipped_s = recording.time_s[(recording.flags & int(Flag.CLIPPED)) > 0]
+    found = ringdown_of_envelope(envelope, frequency_hz, clipped_s=clipped_s, **ends)
+    if recording.frequency_hz is None or chain["carrier"] is not None:
+        return found
+    fitted = (recording.time_s >= found.decay.start_s) & (recording.time_s <= found.decay.stop_s)
+    measured_hz = recording.frequency_hz[fitted & (recording.frequency_hz > 0)]
+    return found.at_frequency(float(np.median(measured_hz))) if len(measured_hz) else found

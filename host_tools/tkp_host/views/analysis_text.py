@@ -1,0 +1,90 @@
+"""The results of `spectrum`, `compare` and `ringdown` as plain text."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from tkp_host.analysis import Demodulated, Line, Ringdown, Spectrum
+from tkp_host.analysis.spectrum import Mark
+
+METHOD_NAMES = {
+    "tkp": "TKP",
+    "half_wave": "Half-wave",
+    "full_wave": "Full-wave",
+    "hilbert": "Hilbert",
+}
+
+
+def in_unit(title: str, unit: str) -> str:
+    return f"{title} ({unit})" if unit else title
+
+
+def with_error(value: float, error: float) -> str:
+    """`7.47 ± 0.77`: two digits of the error, and at most six of the value."""
+    error = max(error, 1e-5 * abs(value))
+    decimals = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+
+
+def lines_table(
+    spectrum: Spectrum,
+    lines: Sequence[Line],
+    marks: Sequence[Mark | None],
+    range_hz: tuple[float, float],
+    unit: str,
+) -> str:
+    footer = (
+        f"Mean envelope {f'{spectrum.level:.4g} {unit}'.strip()}; searched {range_hz[0]:.4g} to "
+        f"{range_hz[1]:.6g} Hz in bins of {spectrum.resolution_hz:.3g} Hz"
+    )
+    if not lines:
+        return f"No line stands clear of the noise.\n{footer}"
+    rows = [["Frequency (Hz)", in_unit("Peak", unit), "Above noise", "Mark" * any(marks)]]
+    rows += [
+        [
+            _hertz(line.frequency_hz, spectrum),
+            f"{line.amplitude:#.4g}",
+            f"{line.above_noise_db:.0f} dB",
+            f"{mark.harmonic} × {mark.frequency_hz:g} Hz" if mark else "",
+        ]
+        for line, mark in zip(lines, marks, strict=True)
+    ]
+    return f"{_aligned(rows)}\n{footer}"
+
+
+def comparison_table(
+    methods: Mapping[str, Demodulated], lines: Mapping[float, Mapping[str, float]], unit: str
+) -> str:
+    tkp = methods["tkp"]
+    amplitudes = {"Mean": [method.spectrum.level for method in methods.values()]}
+    for line_hz, row in lines.items():
+        amplitudes[f"Line at {_hertz(line_hz, tkp.spectrum)} Hz"] = list(row.values())
+    for hz in tkp.ripple:
+        amplitudes[f"Ripple at {hz:.5g} Hz"] = [method.ripple[hz] for method in methods.values()]
+    rows = [[in_unit("Peak", unit), *(METHOD_NAMES[name] for name in methods)]]
+    rows += [[title, *(f"{value:#.4g}" for value in row)] for title, row in amplitudes.items()]
+    return _aligned(rows)
+
+
+def ringdown_summary(found: Ringdown, unit: str) -> str:
+    decay = found.decay
+    first, last = decay.envelope_at([decay.start_s, decay.stop_s])
+    levels = f"{first:.3g} to {last:.3g} {unit}"
+    rows = {
+        "Frequency": f"{decay.frequency_hz:.6g} Hz",
+        "Decay time": f"{with_error(decay.decay_time_s, decay.decay_time_error_s)} s",
+        "Q": with_error(decay.q, decay.q_error),
+        "Fitted": f"{decay.start_s:.6g} s to {decay.stop_s:.6g} s, {levels}",
+    }
+    if found.noise_floor:
+        rows["Noise floor"] = f"{found.noise_floor:.2g} {unit}"
+    return "\n".join(f"{title:<12} {text}".rstrip() for title, text in rows.items())
+
+
+def _hertz(frequency_hz: float, spectrum: Spectrum) -> str:
+    """To about a tenth of a bin."""
+    return f"{frequency_hz:.{max(0, 1 - math.floor(math.log10(spectrum.resolution_hz)))}f}"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("   ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
