@@ -76,7 +76,10 @@ class IntegerChain:
         if phi is not None:
             steps = np.where(amplitudes > 0, self._steps(4 * psi - phi, 4 * psi + phi), 0)
             clipped |= amplitudes == words.MAX_AMPLITUDE
-            amplitudes = self._follow(amplitudes, steps)
+            amplitudes = self._follow_lags(amplitudes, steps)
+            if self.plan.band:
+                clipped |= amplitudes == words.MAX_AMPLITUDE
+                amplitudes = self._follow_band(amplitudes, steps)
         flags = np.where(clipped | (amplitudes == words.MAX_AMPLITUDE), words.CLIPPED, 0)
         flags |= np.where(psi < 0, words.NEGATIVE, 0)
         if culled is not None:
@@ -104,20 +107,21 @@ class IntegerChain:
         angle = (_ARCTANGENT[entry] << 13) + (rise * fraction << 4)
         return np.where(sine > cosine, _HALF_TURN - angle, angle) // self.plan.lag
 
-    def _follow(self, amplitudes: Integers, steps: Integers) -> Integers:
-        """Apply the gains that depend on the frequency, at each value's own frequency."""
+    def _follow_lags(self, amplitudes: Integers, steps: Integers) -> Integers:
+        """Apply 1/sin, for the operator and the bias filter, at each value's own frequency."""
         for lag in filter(None, (self.plan.lag, self.plan.bias_lag)):
             angle = steps * lag % _HALF_TURN
             angle = np.minimum(angle, _HALF_TURN - angle)
             mantissa, octave = inverse_sines(np.maximum(angle, self.plan.lowest_angle(lag)))
             amplitudes = np.minimum(amplitudes * mantissa >> 15 << octave, words.MAX_AMPLITUDE)
-        if self.plan.band:
-            low, spacing = self.plan.band_edges()
-            entry, rest = np.divmod(np.clip(steps - low, 0, BAND_GAIN_STEPS * spacing - 1), spacing)
-            below, above = self._band_corrections[entry], self._band_corrections[entry + 1]
-            correction = below + ((above - below) * ((rest << 7) // spacing) >> 7)
-            amplitudes = np.minimum(amplitudes * correction >> BAND_GAIN_BITS, words.MAX_AMPLITUDE)
         return amplitudes
+
+    def _follow_band(self, amplitudes: Integers, steps: Integers) -> Integers:
+        low, spacing = self.plan.band_edges()
+        entry, rest = np.divmod(np.clip(steps - low, 0, BAND_GAIN_STEPS * spacing - 1), spacing)
+        below, above = self._band_corrections[entry], self._band_corrections[entry + 1]
+        correction = below + ((above - below) * ((rest << 7) // spacing) >> 7)
+        return np.minimum(amplitudes * correction >> BAND_GAIN_BITS, words.MAX_AMPLITUDE)
 
 
 def inverse_sines(angles: Integers) -> tuple[Integers, Integers]:

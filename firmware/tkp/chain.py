@@ -1,0 +1,114 @@
+"""What the integer and float chains share: the grid of values, gaps in it, and their flags."""
+
+from tkp import buffers
+from tkp.board_plan import BoardPlan
+from tkp.errors import SettingsError
+from tkp.words import CLIPPED, LATE, MAX_CODE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+    from tkp.kernels import Kernels
+
+    Codes = array[int] | memoryview
+
+
+class Chain:
+    """Turns blocks of at most `block` ADC codes into `words`, `width` of them for each value:
+    its word, then its frequency if the plan asks for it.
+
+    A code at or beyond one of `clip_levels` flags its values as clipped.
+    """
+
+    kernel = ""
+
+    def __init__(
+        self, plan: BoardPlan, block: int, kernels: "Kernels", clip_levels: "tuple[int, int]"
+    ) -> None:
+        self.plan = plan
+        self.block = block
+        self.width = 2 if plan.frequency else 1
+        self.most_values = (block - 1) // plan.decimate + 1
+        self.words = buffers.words(self.most_values * (3 if plan.frequency else 1))
+        self.clip_levels = clip_levels
+        self._clips = buffers.halfwords(block)
+        self._clip_count = 0
+        self._flag_marked = kernels.get("core", "flag_marked")
+        self._decimate = plan.decimate
+        self._window = plan.decimate + plan.span
+        self._due = self._clip_age = self._late_age = self._window
+
+    def process(self, codes: "Codes", start: int, count: int) -> int:
+        """Returns how many values these samples complete. The integer chain does not allocate."""
+        due = self._due
+        values = self._compute(codes, start, count, due)
+        self._due = due - count + values * self._decimate
+        if self._clip_count or self._clip_age < self._window:
+            self._clip_age = self._flag(
+                self._clips, self._clip_count, self._clip_age, count, due, CLIPPED
+            )
+        return values
+
+    def flag_late(self, marks: "Codes", mark_count: int, count: int, values: int) -> None:
+        """Call it after `process`. A mark is a late sample's distance from the block's end."""
+        if mark_count or self._late_age < self._window:
+            due = self._due + count - values * self._decimate
+            self._late_age = self._flag(marks, mark_count, self._late_age, count, due, LATE)
+
+    def skip(self, missed: int) -> int:
+        """Starts afresh after missed samples, on the same grid. Returns the values lost."""
+        past_start = missed + self._window - self._due
+        lost = max(0, (past_start + self._decimate - 1) // self._decimate)
+        self._due += lost * self._decimate - missed
+        self._clip_age = self._late_age = self._window
+        self._restart()
+        return lost
+
+    def reset(self) -> None:
+        """Makes the next sample the first of a new signal."""
+        self.skip(0)
+        self._due = self._window
+
+    def _flag(
+        self, marks: "Codes", mark_count: int, age: int, count: int, due: int, flag: int
+    ) -> int:
+        words, decimate, window, width = self.words, self._decimate, self._window, self.width
+        return self._flag_marked(
+            words, marks, mark_count, age, count, due, decimate, window, width, flag
+        )
+
+    def _compute(self, codes: "Codes", start: int, count: int, due: int) -> int:
+        """Fills `words`, `_clips` and `_clip_count`. The next value ends after `due` samples."""
+        raise NotImplementedError
+
+    def _restart(self) -> None:
+        raise NotImplementedError
+
+
+def make_chain(
+    plan: BoardPlan,
+    block: int,
+    math: str = "int",
+    kernel: "str | Kernels | None" = None,
+    clip_levels: "tuple[int, int]" = (0, MAX_CODE),
+) -> Chain:
+    """`kernel` is a flavour's name, the kernels themselves, or None for the fastest."""
+    from tkp import kernels
+
+    chosen = kernel if isinstance(kernel, kernels.Kernels) else kernels.load(kernel)
+    try:
+        if math == "int":
+            from tkp.integer_chain import IntegerChain
+
+            return IntegerChain(plan, block, chosen, clip_levels)
+        if math == "float":
+            from tkp.float_chain import FloatChain
+
+            return FloatChain(plan, block, chosen, clip_levels)
+    except MemoryError:
+        raise SettingsError(
+            "lag %d needs %d samples of history, more than the board's free memory holds: use a "
+            "shorter lag or a lower sample rate" % (plan.lag, plan.history)
+        )
+    raise SettingsError("math is %r: use int or float" % (math,))

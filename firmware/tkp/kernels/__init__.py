@@ -1,0 +1,81 @@
+"""The inner loops, as Thumb assembly, as viper, or as the viper source run as bytecode.
+
+No kernel allocates as machine code. The viper source keeps every result within 32 bits and
+stores nothing negative in a 32-bit array, so it gives the same bits with 32-bit words, 64-bit
+words and Python's integers.
+"""
+
+import sys
+
+from tkp.errors import SettingsError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+NAMES = ("thumb", "viper", "python")
+
+_ARM_ARCHITECTURES = range(4, 9)  # armv6m to armv7emdp, as .mpy files number them
+_ARCHITECTURE = getattr(sys.implementation, "_mpy", 0) >> 10 & 15
+
+
+class Kernels:
+    """One flavour of the kernels. A module is compiled when something first needs it."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._modules: "dict[str, dict[str, Any]]" = {}
+
+    def get(self, module: str, name: str) -> "Any":
+        """A function or constant of a module in this package, or its twin in assembly."""
+        if self.name == "thumb" and name in self._module("thumb"):
+            module = "thumb"
+        return self._module(module)[name]
+
+    def _module(self, module: str) -> "dict[str, Any]":
+        if module not in self._modules:
+            self._modules[module] = (_as_bytecode if self.name == "python" else _imported)(module)
+        return self._modules[module]
+
+
+def _imported(module: str) -> "dict[str, Any]":
+    return __import__("tkp.kernels." + module, None, None, ["_"]).__dict__
+
+
+def _as_bytecode(module: str) -> "dict[str, Any]":
+    """A build without the emitter rejects a whole file for one decorator, so leave them out."""
+    with open(__file__[: -len("__init__.py")] + module + ".py") as file:
+        source = "".join("\n" if "micropython" in line else line for line in file)
+    namespace = {"const": int}
+    exec(source, namespace)
+    return namespace
+
+
+def _runs_here(name: str) -> bool:
+    if name == "thumb" and _ARCHITECTURE not in _ARM_ARCHITECTURES:
+        return False
+    if name == "python":
+        return True
+    if sys.implementation.name != "micropython" or not _ARCHITECTURE:
+        return False
+    try:
+        _imported("thumb" if name == "thumb" else "core")
+    except (SyntaxError, ImportError):
+        return False
+    return True
+
+
+_AVAILABLE = [Kernels(name) for name in NAMES if _runs_here(name)]
+
+
+def available() -> "list[str]":
+    """The flavours that run here, fastest first."""
+    return [kernels.name for kernels in _AVAILABLE]
+
+
+def load(name: "str | None" = None) -> Kernels:
+    """The flavour of that name, or the fastest."""
+    for kernels in _AVAILABLE:
+        if name is None or name == kernels.name:
+            return kernels
+    raise SettingsError("kernel %r does not run here: use %s" % (name, " or ".join(available())))

@@ -1,0 +1,189 @@
+"""The plain chain in viper. `thumb.py` has twins of the first three functions.
+
+`lines` holds two delay lines of 16-bit samples: the codes x, and y, which is x without its bias.
+A sum is two words: its low 24 bits with the value's flags above them, and the rest plus
+HIGH_OFFSET.
+"""
+
+import micropython
+from micropython import const
+
+from tkp.kernels.casts import ptr16, ptr32
+
+# Slots of `state`. These change with every block:
+START = const(0)  # the block's first index in `codes`
+COUNT = const(1)  # its length; never 0
+AT = const(2)  # how far the delay lines have advanced
+DUE = const(3)  # samples until the next value is complete
+VALUES = const(4)  # sums for `roots`; never 0
+# The sum so far:
+LOW = const(5)
+HIGH = const(6)
+# Fixed by the plan. X_NEW, X_OLD and Y_NEW are indices in `lines` when AT is 0.
+X_NEW = const(7)
+X_OLD = const(8)
+Y_NEW = const(9)
+LOWEST_UNCLIPPED = const(10)
+UNCLIPPED_CODES = const(11)
+LAG = const(12)
+DECIMATE = const(13)
+CHUNK = const(14)  # energies that can be added in 32 bits
+GAIN = const(15)
+SHIFT = const(16)
+SLOTS = const(17)
+
+HIGH_OFFSET = const(1 << 28)
+_LOW_MASK = const((1 << 24) - 1)
+_MAX_CODE = const(4095)
+_MAX_AMPLITUDE = const((1 << 26) - 1)
+_CLIPPED = const(1)
+_NEGATIVE = const(4)
+
+
+@micropython.viper
+def unbias(codes: ptr16, lines: ptr16, clips: ptr16, state: ptr32) -> int:
+    """y = x - the old x. Returns how many samples clip; `clips` gets each one's distance from
+    the block's end."""
+    source = state[START]
+    end = source + state[COUNT]
+    to_new = state[X_NEW] + state[AT] - source
+    to_old = state[X_OLD] + state[AT] - source
+    to_y = state[Y_NEW] + state[AT] - source
+    lowest = state[LOWEST_UNCLIPPED]
+    beyond = lowest + state[UNCLIPPED_CODES]
+    clipped = 0
+    while source < end:
+        x = codes[source]
+        if x < lowest or x >= beyond:
+            clips[clipped] = end - source
+            clipped += 1
+            if x > _MAX_CODE:
+                x = _MAX_CODE
+        lines[source + to_new] = x
+        lines[source + to_y] = (x - lines[source + to_old]) & 0xFFFF
+        source += 1
+    return clipped
+
+
+@micropython.viper
+def sum_energy(lines: ptr16, sums: ptr32, state: ptr32) -> int:
+    """Adds each new sample's energy to the sum. Returns how many sums it completed."""
+    newest = state[Y_NEW] + state[AT]
+    end = newest + state[COUNT]
+    lag = state[LAG]
+    decimate = state[DECIMATE]
+    due = state[DUE]
+    low = state[LOW]
+    high = state[HIGH]
+    if due > decimate:  # The delay lines are still filling.
+        newest += due - decimate
+        due = decimate
+    written = 0
+    while newest < end:
+        run = end - newest
+        if run > due:
+            run = due
+        if run > state[CHUNK]:
+            run = state[CHUNK]
+        due -= run
+        stop = newest + run
+        total = 0
+        while newest < stop:
+            middle = (lines[newest - lag] ^ 0x8000) - 0x8000
+            total += middle * middle - ((lines[newest] ^ 0x8000) - 0x8000) * (
+                (lines[newest - lag - lag] ^ 0x8000) - 0x8000
+            )
+            newest += 1
+        low += total & _LOW_MASK
+        high += (total >> 24) + (low >> 24)
+        low &= _LOW_MASK
+        if due == 0:
+            sums[written] = low
+            sums[written + 1] = high
+            written += 2
+            low = 0
+            high = HIGH_OFFSET
+            due = decimate
+    state[LOW] = low
+    state[HIGH] = high
+    return written >> 1
+
+
+@micropython.viper
+def roots(sums: ptr32, words: ptr32, table: ptr16, state: ptr32) -> object:
+    """Each sum's root times the gain, as a word. The sum is shifted, two bits at a time, into
+    the table's range of 29 or 30 bits."""
+    value = 0
+    while value < state[VALUES]:
+        flags = sums[value + value] >> 24
+        mantissa = sums[value + value] & _LOW_MASK
+        high = sums[value + value + 1] - HIGH_OFFSET
+        amplitude = 0
+        if high < 0:
+            flags |= _NEGATIVE
+        elif high | mantissa:
+            shift = state[SHIFT]
+            while high >= 64:
+                mantissa = mantissa >> 2 | (high & 3) << 22
+                high >>= 2
+                shift -= 1
+            mantissa |= high << 24
+            step = 8
+            while step:
+                if mantissa >> 30 - step - step == 0:
+                    mantissa <<= step + step
+                    shift += step
+                step >>= 1
+            entry = (mantissa >> 22) - 64
+            below = table[entry]
+            root = (below << 2) + ((table[entry + 1] - below) * (mantissa >> 10 & 4095) >> 10)
+            if shift < 0:
+                amplitude = _MAX_AMPLITUDE
+            elif shift < 32:
+                amplitude = root * state[GAIN] >> shift
+            if amplitude >= _MAX_AMPLITUDE:
+                amplitude = _MAX_AMPLITUDE
+                flags |= _CLIPPED
+        words[value] = amplitude << 4 | flags
+        value += 1
+
+
+@micropython.viper
+def slide(lines: ptr16, target: int, source: int, count: int) -> object:
+    """Moves a delay line's history back to its start."""
+    end = source + count
+    while source < end:
+        lines[target] = lines[source]
+        target += 1
+        source += 1
+
+
+@micropython.viper
+def flag_marked(
+    words: ptr32,
+    marks: ptr16,
+    mark_count: int,
+    age: int,
+    count: int,
+    due: int,
+    decimate: int,
+    window: int,
+    width: int,
+    flag: int,
+) -> int:
+    """Flags the block's values whose window holds a marked sample. `age` counts the samples
+    since the last mark before the block; the result is the same after it."""
+    latest = 0 - age
+    mark = 0
+    word = 0
+    while due <= count:
+        while mark < mark_count and count + 1 - marks[mark] <= due:
+            latest = count + 1 - marks[mark]
+            mark += 1
+        if due - latest < window:
+            words[word] = words[word] | flag
+        word += width
+        due += decimate
+    if mark_count:
+        return marks[mark_count - 1] - 1
+    return age + count
