@@ -69,9 +69,9 @@ def simplest_rate_hz(step_s: float) -> float:
 def _refuse_holes(stamps: Samples, steps: Samples, offsets: Samples, rounding: Samples) -> None:
     """A hole is a long step that rounding cannot explain and that later stamps never make up."""
     median = float(np.median(steps))
-    usual = float(steps[steps <= np.quantile(steps, 0.99, method="lower")].mean())
-    usual = max(usual, median) or float(steps.mean())
     tick = float(rounding.max())
+    longest_usual = np.quantile(steps, 0.99, method="lower") if tick > median / 2 else 1.5 * median
+    usual = float(steps[steps <= longest_usual].mean()) or float(steps.mean())
     is_rounded_line = max(np.ptp(offsets), np.ptp(steps)) <= 1.05 * tick
     long_steps = np.count_nonzero(steps > 1.5 * tick)
     if math.isclose(median, tick, rel_tol=0.01) and 0 < long_steps < max(3, len(steps) / 20):
@@ -81,7 +81,9 @@ def _refuse_holes(stamps: Samples, steps: Samples, offsets: Samples, rounding: S
         rounding = 0 * rounding
     elif is_rounded_line:
         return
-    allowed = np.maximum(_HOLE_STEPS * usual, usual + 1.01 * rounding[1:])
+    allowed = np.maximum(
+        _HOLE_STEPS * usual, usual + 1.01 * np.maximum(rounding[1:], rounding[:-1])
+    )
     ticks = steps[steps > 0]
     if len(ticks) < 0.9 * len(steps):  # A coarse clock: many rows share one stamp.
         allowed = np.maximum(allowed, _HOLE_STEPS * np.median(ticks))
@@ -102,7 +104,8 @@ def _rounding(stamps: Samples) -> Samples:
     digits = [f"{abs(value):.12e}".split("e") for value in some if value]
     lengths = [len(mantissa.rstrip("0")) - 1 for mantissa, _ in digits]
     finest = min(int(power) - n + 1 for (_, power), n in zip(digits, lengths, strict=True))
-    magnitude = np.floor(np.log10(np.maximum(np.abs(stamps), math.ulp(0))))
+    # A record that starts at exactly -10 shows nothing of how that decade is rounded.
+    magnitude = np.ceil(np.log10(np.maximum(np.abs(stamps), math.ulp(0)))) - 1
     return 10.0 ** np.maximum(finest, magnitude - max(lengths) + 1)
 
 

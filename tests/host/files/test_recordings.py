@@ -96,6 +96,13 @@ def test_raw_samples_come_back_in_volts_with_their_holes(tmp_path):
     assert (signal.fs, signal.unit, signal.is_envelope) == (500_000, "V", False)
 
 
+def test_raw_samples_after_a_reconnect_keep_their_time(tmp_path):
+    blocks = [block(0, 9, shift_s=shift_s, raw=(codes(0, 100),)) for shift_s in (0, 0.01, 0.03)]
+    record(tmp_path / "a.csv", blocks, raw=True)
+    with open_source(tmp_path / "a.csv.raw.npy") as source:
+        assert source.stretches() == [(0, 100), (5000, 5100), (15_000, 15_100)]
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs sparse files")
 def test_raw_samples_beyond_4_gb(tmp_path):
     record(tmp_path / "a.npy", [block(0, 9, raw=(codes(0, 9), codes(2**32, 9)))], raw=True)

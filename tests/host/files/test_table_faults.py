@@ -88,6 +88,16 @@ def test_several_holes_in_stamps_that_count_whole_steps(table):
         read(table(lines))
 
 
+@pytest.mark.parametrize(
+    ("stamp", "step_s", "start_s"), [("{:.3f}", 1e-3, -1.0), ("{:.6f}", 1 / 51200, 0.0)]
+)
+def test_one_missing_row_is_not_put_down_to_rounding(table, stamp, step_s, start_s):
+    lines = clean(stamp, step_s, start_s)
+    del lines[103]
+    with pytest.raises(InputError, match=r"line 104: .*about 1 sample:"):
+        read(table(lines))
+
+
 def test_second_record_in_one_file(table):
     with pytest.raises(InputError, match="line 603: the time goes back"):
         read(table(clean() + clean()))

@@ -45,7 +45,9 @@ def save_in_place(path: Path, metadata: Mapping[str, Any]) -> None:
 
 def load(recording: Path) -> dict[str, Any]:
     """The recording's metadata; empty if it was copied without them."""
-    path = metadata_path(recording.resolve() if recording.is_symlink() else recording)
+    path = metadata_path(recording)
+    if not path.is_file():
+        path = metadata_path(recording.resolve())  # Beside the file that a link leads to.
     if not path.is_file():
         return {}
     remedy = "mend it, or remove it to read the values alone"
@@ -56,7 +58,9 @@ def load(recording: Path) -> dict[str, Any]:
     if not isinstance(metadata, dict) or metadata.get("format") != FORMAT:
         raise InputError(f'{path} lacks "format": "{FORMAT}": {remedy}')
     version = metadata.get("format_version")
-    if version not in range(1, VERSION + 1):
+    if not isinstance(version, int):
+        raise InputError(f"{path}: format_version cannot be {version!r}: {remedy}")
+    if version > VERSION:
         raise InputError(
             f"{path} has format version {version!r}, and this release reads up to version "
             f"{VERSION}: upgrade tkp-tracker"

@@ -4,14 +4,15 @@ Element n is sample n's code plus one. 0 marks a sample that never arrived, so t
 length keeps its place without being written.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tkp.words import MAX_CODE
-from tkp_host.block import RawSamples
+from tkp_host.block import Block
 from tkp_host.files import npy
 from tkp_host.files.recording import metadata as sidecar
 from tkp_host.files.recording.formats import GrowingArray
@@ -31,19 +32,31 @@ def is_raw(path: Path) -> bool:
 
 
 class RawWriter:
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: BinaryIO, metadata: Mapping[str, Any]) -> None:
         self._array = GrowingArray(file, np.dtype("<u2"))
+        self._metadata = metadata
+        self._origin = 0  # Where in the file the board's sample 0 belongs.
         self.samples = 0
         self.missing = 0
 
-    def write(self, raw: RawSamples) -> None:
-        skip = raw.first_index - self._array.length
-        if skip < 0:
-            raise ValueError(f"raw sample {raw.first_index} has been written already")
-        if len(raw.codes):
-            self._array.append(raw.codes + 1, skip)
-            self.samples += len(raw.codes)
-            self.missing += skip
+    def write(self, block: Block) -> None:
+        for raw in block.raw:
+            if self._origin + raw.first_index < self._array.length:
+                # The board counts from 0 again. Only a value's time can say where that is, so
+                # the few samples ahead of the first value become part of the hole.
+                if not len(block.time_s):
+                    continue
+                self._origin = max(self._origin_of(block), self._array.length + 1 - raw.first_index)
+            if len(raw.codes):
+                skip = self._origin + raw.first_index - self._array.length
+                self._array.append(raw.codes + 1, skip)
+                self.samples += len(raw.codes)
+                self.missing += skip
+
+    def _origin_of(self, block: Block) -> int:
+        elapsed_s = float(block.time_s[0]) - self._metadata["first_time_s"]
+        samples = round(elapsed_s * self._metadata["fs_hz"])
+        return samples - block.first_index * self._metadata["decimate"]
 
 
 def open_raw(request: Request, stored: NDArray) -> Source:

@@ -87,7 +87,7 @@ class RecordingWriter:
             if paths:
                 paths[2].unlink(missing_ok=True)  # An older recording's would pass for this one's.
                 if raw:
-                    self._raw = RawWriter(self._open(paths[2], "xb", files))
+                    self._raw = RawWriter(self._open(paths[2], "xb", files), self.metadata)
                 sidecar.save(paths[1], self._document(), keep_room=True)
             self._files = files.pop_all()
 
@@ -97,8 +97,7 @@ class RecordingWriter:
                 self._values.write(block)
                 self.values += len(block.time_s)
             if self._raw:
-                for samples in block.raw:
-                    self._raw.write(samples)
+                self._raw.write(block)
 
     def update(self, **metadata: Any) -> None:
         """Add or change metadata. It is cheap to call often: the file follows once a second."""
