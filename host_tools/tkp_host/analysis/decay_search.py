@@ -13,6 +13,7 @@ Array = NDArray[np.float64]
 
 _BINS = 128
 _ENOUGH_BINS = 16
+_FEWEST_BINS = 6
 _RANGE_DB = 80.0
 _SKIPPED_DB = 5.0  # Below the peak: the strike, the drive and clipping have ended by then.
 _MARGIN_DB = 10.0  # Above the noise floor.
@@ -32,6 +33,10 @@ class Window:
     strikes: int
     bins: int
 
+    @property
+    def span_s(self) -> float:
+        return self.stop_s - self.start_s
+
 
 def find_decay(time_s: Array, envelope: Array, finest_s: float, blur_s: float) -> Window | None:
     """The deepest of the loud decays, seen in bins no shorter than `finest_s`.
@@ -48,6 +53,8 @@ def find_decay(time_s: Array, envelope: Array, finest_s: float, blur_s: float) -
             break
         centre_s, level_db = _levels(time_s, power, count)
         found = _deepest(centre_s, level_db, blur_s)
+        if found and best and best.bins >= _FEWEST_BINS and found.span_s < 0.7 * best.span_s:
+            break  # The shorter bins are too noisy: they cut the decay short.
         if found and best:  # The wider view saw more of the floor and of the other strikes.
             found = replace(
                 found,

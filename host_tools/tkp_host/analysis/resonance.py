@@ -23,6 +23,10 @@ Array = NDArray[np.float64]
 
 _MOST_FILTER_CYCLES = 8
 _FILTERS_PER_DECAY = 32  # So that the bins of the fit stay independent.
+_NONE_FOUND = (
+    "no decay found: nowhere does the amplitude fall or grow steadily for long enough; give the "
+    "part that rings down (--start, --stop) or its band (--band), or decimate less"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,11 +116,9 @@ def ringdown_of_envelope(
     plan = envelope.plan
     blur_s += (plan.span + plan.decimate) / plan.fs_hz / 2 if plan else 0.5 / frequency_hz
     window = _find(time_s, values, 0.125 / frequency_hz, blur_s)
-    if not window and find_start and find_stop:
-        raise NoDecayError(
-            "no decay found: nowhere does the amplitude fall or grow steadily; record a ring-down, "
-            "or give the part that holds one (--start, --stop) or its band (--band)"
-        )
+    is_automatic = find_start and find_stop
+    if not window and is_automatic:
+        raise NoDecayError(_NONE_FOUND)
     start_s, stop_s, noise_floor, warnings = -math.inf, math.inf, 0.0, []
     if window:
         if window.strikes > 1:
@@ -140,18 +142,23 @@ def ringdown_of_envelope(
     if (clipped := kept & _near(time_s, np.asarray(clipped_s), blur_s + 0.5 / frequency_hz)).any():
         kept &= ~clipped
         warnings.append(f"values up to {time_s[clipped][-1]:.6g} s are clipped, and left out")
-    decay = fit_decay(time_s[kept], values[kept], frequency_hz, noise_floor=noise_floor)
+    try:
+        decay = fit_decay(time_s[kept], values[kept], frequency_hz, noise_floor=noise_floor)
+    except NoDecayError as error:
+        if is_automatic:  # The user chose no window, so its times would tell nothing.
+            raise NoDecayError(_NONE_FOUND) from error
+        raise
     return Ringdown(decay, envelope, noise_floor).warned(*warnings)
 
 
 def _find(time_s: Array, values: Array, finest_s: float, blur_s: float) -> Window | None:
     """A decay, or else a growth: a decay with time reversed."""
     decay = find_decay(time_s, values, finest_s, blur_s)
-    if decay and decay.stop_s - decay.start_s > 4 * blur_s:
+    if decay and decay.span_s > 4 * blur_s:
         return decay
     # So short a fall may be no more than the sudden end of a growth.
     growth = find_decay(-time_s[::-1], values[::-1], finest_s, blur_s)
-    if not growth or growth.stop_s - growth.start_s < 8 * blur_s:
+    if not growth or growth.span_s < 8 * blur_s:
         return decay
     return replace(growth, peak_s=-growth.peak_s, start_s=-growth.stop_s, stop_s=-growth.start_s)
 

@@ -63,7 +63,7 @@ def ringing_frequency_hz(x: Array, fs: float, guess_hz: float, decay_time_s: flo
             change = np.angle(np.vdot(phasors[:-1], phasors[1:])) / width
         else:
             strength = np.abs(phasors) / (np.abs(phasors).max() or 1)
-            weights = np.clip(strength, 1e-3, 0.1) if cycles else None  # Even, but for noise.
+            weights = np.clip(strength, 1e-3, 0.1)  # Even, but for what may be noise.
             change = np.polyfit(starts, np.unwrap(np.angle(phasors)), 1, w=weights)[0]
         if not 0 < omega + change < 0.98 * np.pi:
             break
