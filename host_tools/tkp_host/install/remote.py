@@ -17,6 +17,9 @@ from tkp_host.ports import PORT_ERRORS, close_port, open_port
 SILENCE_S = 30.0
 PROMPT_WAIT_S = 8.0
 _INTERRUPT_EVERY_S = 1.5  # leaves a program the time to clean up after the last one
+_BOOT_S = 2.0
+_ESP_BOOT_MESSAGE = b"rst:0x"
+_NO_ENTRY = "could not enter raw repl"
 _CTRL_B, _CTRL_C = b"\x02", b"\x03"
 _RESULT = "tkp-result "
 
@@ -53,6 +56,7 @@ class Remote:
         self.port = port
         self._silence_s = silence_s or SILENCE_S
         self._prompt_wait_s = silence_s or PROMPT_WAIT_S
+        self._resets_on_open = False  # as some drivers make an ESP32 do
 
     def run(self, code: str) -> str:
         """What this code prints."""
@@ -114,16 +118,25 @@ class Remote:
     ) -> str:
         """Runs commands that each take one local file: (words before, its content, words after)."""
         self._reach_prompt(self._prompt_wait_s)
-        arguments = ["connect", f"port:{self.port}"]
+        arguments: list[str] = []
         with tempfile.TemporaryDirectory(prefix="tkp-") as folder:
             for number, (before, content, after) in enumerate(steps):
                 path = Path(folder, str(number))
                 path.write_bytes(content)
                 arguments += ["+", *before, str(path), *after]
-            outcome = run_tool("mpremote", arguments, silence_s=self._silence_s, on_line=on_line)
+            outcome = self._connect(arguments, on_line)
+            if _NO_ENTRY in outcome.output and not self._resets_on_open:
+                self._resets_on_open = True
+                outcome = self._connect(arguments, on_line)
         if outcome.status != 0:
             raise BoardError(self._explain(outcome))
         return outcome.output
+
+    def _connect(self, arguments: list[str], on_line: Callable[[str], None]) -> Outcome:
+        # A board that is booting would miss mpremote's only Ctrl-C.
+        pause = ["sleep", str(_BOOT_S)] if self._resets_on_open else []
+        words = ["connect", f"port:{self.port}", *pause, *arguments]
+        return run_tool("mpremote", words, silence_s=self._silence_s, on_line=on_line)
 
     def _reach_prompt(self, wait_s: float) -> None:
         """mpremote tries Ctrl-C once, and blames every failure on a busy port; this does better."""
@@ -138,6 +151,7 @@ class Remote:
                     interrupt_at_s = time.monotonic() + _INTERRUPT_EVERY_S
                 news = link.read(4096)
                 heard = heard[-8:] + news
+                self._resets_on_open |= _ESP_BOOT_MESSAGE in heard
                 if heard.endswith(b"\n>>> "):
                     return
                 if not news:
@@ -156,7 +170,7 @@ class Remote:
             return f"{self.port} stopped answering: reset the board and run the command again"
         if any(sign in outcome.output for sign in ("ENOSPC", "No space left", "OSError: 28")):
             return f"the flash of {self.port} is full: delete files from it and try again"
-        if "could not enter raw repl" in outcome.output:
+        if _NO_ENTRY in outcome.output:
             return (
                 f"{self.port} does not come back from a soft reset: "
                 "remove what blocks its boot.py, or reset the board and try again"

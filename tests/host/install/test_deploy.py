@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from tkp_host.emulator import EmulatedPico
 from tkp_host.errors import BoardError
 from tkp_host.install import deploy as deploying
 from tkp_host.install import on_board
@@ -141,7 +142,7 @@ def test_a_cable_pulled_while_copying(board_with, flash):
             if done_bytes:
                 board.unplug()
 
-        with pytest.raises(BoardError, match="check its cable|plug the board in"):
+        with pytest.raises(BoardError, match=r"check its cable|plug the board in"):
             deploy(Remote(board.port), progress=pull)
         assert read(flash / "lib/tkp") == OLD
         board.plug()
@@ -227,3 +228,13 @@ def test_later_versions_are_taken(version):
 def test_other_systems_are_refused(name, version, chip, message):
     with pytest.raises(BoardError, match=message):
         check_micropython(Identity(name, version, f"Board with {chip}"))
+
+
+@pytest.mark.emulator
+@pytest.mark.timeout(600)
+def test_stock_micropython_and_its_littlefs():
+    with EmulatedPico(files=in_lib(OLD) | USER_FILES | {"main.py": b"print(1)\n"}) as pico:
+        done = deploy(Remote(pico.port, silence_s=300), may_replace_main=lambda: True)
+        files = pico.files()
+    assert done.identity.machine == done.identity.board.machine
+    assert files == in_lib(NEW) | USER_FILES | {"main.py": MAIN_PY, "main.py.bak": b"print(1)\n"}

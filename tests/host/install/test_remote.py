@@ -11,6 +11,7 @@ from tkp_host.install import drives, remote
 from tkp_host.install.remote import NoPromptError, Remote
 from tkp_host.ports import close_port, open_port
 from tkp_host.virtual import VirtualBoard
+from tkp_host.virtual.faults import Faults
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +47,14 @@ def test_it_gets_in_where_a_killed_mpremote_left_off(board):
     link.write(b"\x05A\x01half a line of a raw pas")
     close_port(link)
     assert Remote(board.port).identify().board.name == "pico2_w"
+
+
+def test_a_board_that_resets_whenever_its_port_opens(tmp_path):
+    (tmp_path / "main.py").write_text("import time\nwhile True:\n time.sleep(1)")
+    faults = Faults(reset_on_open=True)
+    with VirtualBoard(board="esp32", flash=tmp_path, firmware=False, faults=faults) as board:
+        assert Remote(board.port).identify().board.name == "esp32"
+        assert board.boots >= 3
 
 
 def test_a_port_without_micropython(monkeypatch):
