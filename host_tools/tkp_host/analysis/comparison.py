@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from tkp_host.analysis.spectrum import Line, Spectrum, amplitude_spectrum
 from tkp_host.analysis.tracking import Envelope, track
-from tkp_host.errors import InputError
 from tkp_host.reference.inputs import one_channel
 
-MOST_SAMPLES = 1 << 23
+_MOST_INTERPOLATED = 1 << 24
 _RECTIFIER_SAMPLES_PER_CYCLE = 80
 _MOST_OVERSAMPLING = 8
 _CARRIER_TOLERANCE = 0.01
@@ -37,11 +36,6 @@ def compare(
     All four see the same band and no bias. Only TKP is decimated, and its ripple is that before.
     """
     samples = one_channel(x)
-    if len(samples) > MOST_SAMPLES:
-        raise InputError(
-            f"a comparison takes {MOST_SAMPLES:,} samples ({MOST_SAMPLES / fs:.4g} s), "
-            f"and this signal has {len(samples):,}: choose a part of it (--start, --stop)"
-        )
     tkp = track(samples, fs, carrier, **settings)
     assert tkp.plan
     carrier_hz = tkp.plan.carrier_hz
@@ -79,7 +73,7 @@ def classic_envelopes(x: NDArray[np.float64], fs: float, carrier_hz: float) -> d
     from scipy import fft, signal
 
     wanted = math.ceil(_RECTIFIER_SAMPLES_PER_CYCLE * carrier_hz / fs - 0.01)
-    factor = max(1, min(wanted, _MOST_OVERSAMPLING, 2 * MOST_SAMPLES // len(x)))
+    factor = max(1, min(wanted, _MOST_OVERSAMPLING, _MOST_INTERPOLATED // len(x)))
     length = fft.next_fast_len(len(x), real=True)
     smooth = signal.resample(np.pad(x, (0, length - len(x))), length * factor)[: len(x) * factor]
     return {

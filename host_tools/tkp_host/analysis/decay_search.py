@@ -23,7 +23,10 @@ _FADED_DB = 8.0
 
 @dataclass(frozen=True)
 class Window:
-    """Where to fit. `noise_floor` is 0 if none shows; `strikes` counts this decay too."""
+    """Where to fit. `noise_floor` is 0 if none shows; `strikes` counts this decay too.
+
+    `beat_s` is the time between the peaks, if they rise about as gently as they fall.
+    """
 
     peak_s: float
     start_s: float
@@ -32,6 +35,7 @@ class Window:
     noise_floor: float
     strikes: int
     bins: int
+    beat_s: float = 0.0
 
     @property
     def span_s(self) -> float:
@@ -60,6 +64,7 @@ def find_decay(time_s: Array, envelope: Array, finest_s: float, blur_s: float) -
                 found,
                 noise_floor=found.noise_floor or best.noise_floor,
                 strikes=max(found.strikes, best.strikes),
+                beat_s=found.beat_s or best.beat_s,
             )
         best = found or best
         if count < _BINS or (found and found.bins >= _ENOUGH_BINS):
@@ -71,14 +76,15 @@ def find_decay(time_s: Array, envelope: Array, finest_s: float, blur_s: float) -
 
 
 def _levels(time_s: Array, power: Array, count: int) -> tuple[Array, Array]:
-    """Centre and level of each bin that holds values."""
-    position = (time_s - time_s[0]) / (time_s[-1] - time_s[0])
-    index = np.minimum(position * count, count - 1).astype(int)
+    """Centre and level of each bin. A gap is bridged, so that it does not pass for a jump."""
+    span_s = time_s[-1] - time_s[0]
+    index = np.minimum((time_s - time_s[0]) / span_s * count, count - 1).astype(int)
     values = np.bincount(index)
-    centre_s, mean = (
-        np.bincount(index, column)[values > 0] / values[values > 0] for column in (time_s, power)
-    )
-    return centre_s, 10 * np.log10(np.maximum(mean, mean.max() * 10 ** (-_RANGE_DB / 10)))
+    filled = np.flatnonzero(values)
+    centre_s, mean = (np.bincount(index, each)[filled] / values[filled] for each in (time_s, power))
+    level_db = 10 * np.log10(np.maximum(mean, mean.max() * 10 ** (-_RANGE_DB / 10)))
+    every = np.arange(count)
+    return np.interp(every, filled, centre_s), np.interp(every, filled, level_db)
 
 
 def _deepest(centre_s: Array, level_db: Array, blur_s: float) -> Window | None:
@@ -98,10 +104,16 @@ def _deepest(centre_s: Array, level_db: Array, blur_s: float) -> Window | None:
     best = max(windows, key=lambda window: window.drop_db)
     end_db = np.interp(best.stop_s, centre_s, level_db)
     loud_db = max(min(end_db + _MARGIN_DB, end_db + best.drop_db / 2), level_db.max() - 30)
-    strikes = sum(
-        bool(level_db[peak] > max(loud_db, level_db[trough] + _STRIKE_DB)) for peak, trough in falls
-    )
-    return replace(best, strikes=max(strikes, 1))
+    peaks = [p for p, trough in falls if level_db[p] > max(loud_db, level_db[trough] + _STRIKE_DB)]
+    is_beat = len(peaks) > 1 and np.mean([_is_rounded(level_db, peak) for peak in peaks[1:]]) > 0.5
+    beat_s = float(np.median(np.diff(centre_s[peaks]))) if is_beat else 0.0
+    return replace(best, strikes=max(len(peaks), 1), beat_s=beat_s)
+
+
+def _is_rounded(level_db: Array, peak: int) -> bool:
+    """Whether the level takes nearly as long over its last 5 dB up as over its first 5 dB down."""
+    low = level_db < level_db[peak] - _SKIPPED_DB
+    return bool(np.argmax(low[peak::-1]) >= max(2, 0.6 * np.argmax(low[peak:])))
 
 
 def _falls(level_db: Array, rise_db: float) -> list[tuple[int, int]]:
@@ -153,12 +165,12 @@ def _window(
 
 
 def _before_cliff(fall: Array) -> int:
-    """The last bin before the ringing is stopped short, as by a hand or the end of a clip."""
+    """The last bin before the ringing is stopped short, as by a hand, or jumps to a lower level."""
     steps = -np.diff(fall)
     for index in range(4, len(steps)):
         earlier = np.abs(steps[max(index - 16, 0) : index])
         is_falling = fall[0] - fall[index] > max(1.0, 8 * earlier.std())  # Not a drive that ends.
-        if is_falling and steps[index] > 4 * earlier.max() + 3:
+        if is_falling and steps[index : index + 2].sum() > 4 * earlier.max() + 1.5:
             return index - 1
     return len(fall) - 1
 

@@ -116,6 +116,8 @@ def ringdown_of_envelope(
     plan = envelope.plan
     blur_s += (plan.span + plan.decimate) / plan.fs_hz / 2 if plan else 0.5 / frequency_hz
     window = _find(time_s, values, 0.125 / frequency_hz, blur_s)
+    if window and window.beat_s and _is_lobe(time_s, values, window, frequency_hz):
+        window = find_decay(time_s, values, window.beat_s, blur_s)  # Each bin evens out a beat.
     is_automatic = find_start and find_stop
     if not window and is_automatic:
         raise NoDecayError(_NONE_FOUND)
@@ -161,6 +163,15 @@ def _find(time_s: Array, values: Array, finest_s: float, blur_s: float) -> Windo
     if not growth or growth.span_s < 8 * blur_s:
         return decay
     return replace(growth, peak_s=-growth.peak_s, start_s=-growth.stop_s, stop_s=-growth.start_s)
+
+
+def _is_lobe(time_s: Array, values: Array, window: Window, frequency_hz: float) -> bool:
+    """Whether the fall from the peak is part of a beat, and no ring-down after a drive."""
+    falling = (time_s >= window.start_s) & (time_s <= window.stop_s)
+    try:
+        return not fit_decay(time_s[falling], values[falling], frequency_hz).is_exponential
+    except NoDecayError:
+        return True
 
 
 def _starts_quiet(time_s: Array, values: Array, window: Window) -> bool:

@@ -112,6 +112,8 @@ class Spectrum:
     def _noise_floor(self) -> NDArray[np.float64]:
         count = len(self.measured)
         width = min(_FLOOR_BINS, count)
+        if self.plan:  # Past the carrier the chain passes no noise, so those bins must not vote.
+            width = min(width, max(16, int(self.plan.carrier_hz / self.resolution_hz)))
         blocks = np.lib.stride_tricks.sliding_window_view(self.measured, width)[:: width // 2]
         centres = (np.arange(len(blocks)) + 1) * (width // 2)
         return np.interp(np.arange(count), centres, np.median(blocks, axis=1))

@@ -73,7 +73,9 @@ def read_part(
     channel: str | None,
     fs: float | None,
     times_s: tuple[float | None, float | None],
+    *,
     most_missing: float = 0.0,
+    most_samples: int = MAX_SAMPLES_IN_MEMORY,
 ) -> Signal:
     """The signal between two times: if it has gaps, its longest stretch.
 
@@ -83,12 +85,17 @@ def read_part(
         stretches = _stretches_between(source, *times_s)
         first, length = stretches[0].start, stretches[-1].stop - stretches[0].start
         missing = 1 - sum(stretch.length for stretch in stretches) / length
-        if len(stretches) == 1:
-            return source.load(stretches[0])
-        if not source.is_envelope or missing > most_missing or length > MAX_SAMPLES_IN_MEMORY:
+        is_whole = source.is_envelope and missing <= most_missing and length <= most_samples
+        if len(stretches) == 1 or not is_whole:
             longest = max(stretches, key=lambda stretch: stretch.length)
-            start_s, stop_s = map(source.time_of, longest)
-            warn(f"using only the longest unbroken stretch, from {start_s:.6g} s to {stop_s:.6g} s")
+            if longest.length > most_samples:
+                raise InputError(
+                    f"{longest.length:,} samples are too many: this command takes {most_samples:,} "
+                    f"({most_samples / source.fs:.4g} s), so choose a part with --start and --stop"
+                )
+            if len(stretches) > 1:
+                start_s, stop_s = map(source.time_of, longest)
+                warn(f"using only the longest unbroken stretch, {start_s:.6g} s to {stop_s:.6g} s")
             return source.load(longest)
         samples = np.full(length, np.nan)
         for stretch in stretches:

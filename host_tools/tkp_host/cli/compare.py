@@ -16,6 +16,8 @@ from tkp_host.views import analysis_text
 from tkp_host.views.analysis_plots import comparison_figure
 from tkp_host.views.figure import save_figure
 
+_MOST_SAMPLES = 8_000_000
+
 
 @click.command("compare")
 @file_argument
@@ -43,7 +45,7 @@ def command(
     Each method's ripple is what it leaves at the carrier and at twice the carrier.
     """
     analysing.check_outputs(file, output, plot, as_json)
-    signal = analysing.read_part(file, channel, fs, (start, stop))
+    signal = analysing.read_part(file, channel, fs, (start, stop), most_samples=_MOST_SAMPLES)
     if signal.is_envelope:
         raise InputError(
             f"{signal.name} is an envelope already, and the other methods need samples: "

@@ -18,6 +18,7 @@ from tkp_host.views.analysis_plots import ringdown_figure
 from tkp_host.views.figure import save_figure
 
 _MOST_MISSING = 0.9
+_MOST_SAMPLES = 50_000_000
 
 
 @click.command("ringdown")
@@ -43,7 +44,9 @@ def command(
     envelope that `tkp stream` recorded, whose frequency is its carrier, or --carrier.
     """
     analysing.check_outputs(file, output, plot, as_json)
-    signal = analysing.read_part(file, channel, fs, (start, stop), _MOST_MISSING)
+    signal = analysing.read_part(
+        file, channel, fs, (start, stop), most_missing=_MOST_MISSING, most_samples=_MOST_SAMPLES
+    )
     ends: dict[str, Any] = {"find_start": start is None, "find_stop": stop is None}
     if signal.is_envelope:
         found = _of_recording(file, signal, chain, ends)

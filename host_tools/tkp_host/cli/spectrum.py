@@ -57,7 +57,7 @@ def command(
     analysing.check_outputs(file, output, plot, as_json)
     if 0 in marks_hz:
         raise SettingsError("--mark 0 has no harmonics: give a frequency above 0 Hz")
-    signal = analysing.read_part(file, channel, fs, (start, stop), _MOST_MISSING)
+    signal = analysing.read_part(file, channel, fs, (start, stop), most_missing=_MOST_MISSING)
     if not signal.is_envelope:
         envelope = _tracked(signal, **chain)
     elif not (envelope := analysing.recorded_envelope(file, signal, chain)).plan:

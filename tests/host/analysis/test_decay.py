@@ -79,6 +79,7 @@ def test_the_decay_is_found_by_itself(x, q):
         (struck() * TONE, WHOLE, 200, "runs into noise"),
         (np.clip(3 * struck() * TONE, -1, 1), WHOLE, 200, "clipped"),
         (struck(600) * (TONE + 0.2 * np.cos(2 * np.pi * 447 * T)), {}, 600, "two modes beat"),
+        (struck(600) * (TONE + 0.8 * np.cos(2 * np.pi * 445 * T)), {}, 600, "two modes beat"),
         ((struck(100) + 0.1 * struck(600)) * TONE, {}, None, "rate falls"),
         (np.maximum(1 - T / 2, 0) * TONE, {}, None, "rate rises"),
         (struck(20, 1) * TONE, {"band": (430, 450)}, None, "band itself rings"),
@@ -101,6 +102,17 @@ def test_no_decay_gives_no_number(x, settings):
 def test_a_tone_that_is_switched_off_is_no_decay():
     with pytest.raises(analysis.NoDecayError):
         measure(TONE * ((T > 1) & (T < 2)) + noise())
+
+
+def test_repeated_bursts_of_drive_are_not_taken_for_a_beat():
+    since_s = T % 1
+    level = np.where(since_s < 0.5, 1 - np.exp(-14 * since_s), np.exp(-14 * (since_s - 0.5)))
+    assert measure(level * TONE + noise()).decay_time_s == pytest.approx(1 / 14, rel=0.01)
+
+
+def test_one_of_several_decays_with_jumps_between_them_is_fitted():
+    decay = measure(np.repeat([1, 3, 0.5, 2, 0.35], 4800) * np.exp(-2 * (T % 0.6)) * TONE)
+    assert decay.decay_time_s == pytest.approx(0.5, rel=0.001)
 
 
 @pytest.mark.parametrize("carrier", [400, 490])

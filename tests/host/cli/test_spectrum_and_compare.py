@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.analysis import AM_FS_HZ, am, run, run_json, wav
-from tkp_host.analysis import comparison
-from tkp_host.cli import spectrum
+from tkp_host.cli import compare, spectrum
 
 BEARINGS = [("mfpt_inner_vload_1.mat", 117.9), ("mfpt_outer_vload_1.mat", 80.1)]
 
@@ -143,5 +142,6 @@ def test_no_file_is_harmed_by_a_run_that_fails(command, tmp_path):
 
 
 def test_compare_states_its_limit(am_file, monkeypatch):
-    monkeypatch.setattr(comparison, "MOST_SAMPLES", 1000)
-    assert "takes 1,000 samples" in run("compare", am_file, status=1).stderr
+    monkeypatch.setattr(compare, "_MOST_SAMPLES", 1000)
+    assert "takes 1,000" in run("compare", am_file, status=1).stderr
+    assert run_json("compare", am_file, "--stop", 0.02)["tkp"]["level"] == pytest.approx(1, 0.05)
