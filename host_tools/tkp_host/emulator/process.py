@@ -26,6 +26,7 @@ from tkp_host.virtual.faults import Faults
 from tkp_host.virtual.signals import Source
 
 _LONGEST_NAP_S = 0.05
+_QUIET_AFTER_S = 0.5
 _SHORTEST_RUN_S = 0.002
 _LONGEST_BOOT_S = 3.0  # Emulated. A program that never sleeps is taken to be up by then.
 _SOCKET_BYTES = 4096
@@ -48,7 +49,7 @@ class Bench:
         self._client: socket.socket | None = None
         self._has_settled = False
         self._behind_s = 0.0
-        self._last_step_s = time.monotonic()
+        self._last_step_s = self._last_traffic_s = time.monotonic()
 
     def port(self) -> str:
         return f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
@@ -93,10 +94,15 @@ class Bench:
         chip = self._chip
         cable = self._client or self._listener
         nap_s = min(max(chip.sleeps_for_s - self._behind_s, 0), _LONGEST_NAP_S)
+        quiet = self._last_step_s - self._last_traffic_s > _QUIET_AFTER_S
+        if quiet and chip.sleeps_for_s and not chip.adc.free_running:
+            nap_s = _LONGEST_NAP_S  # Let an idle board's clock lag rather than spend CPU on it.
         full = self._client and len(chip.usb.to_board) > _LONGEST_BACKLOG_BYTES
         readable = select.select([doorbell] if full else [doorbell, cable], [], [], nap_s)[0]
         if doorbell in readable:
             doorbell.recv(_SOCKET_BYTES)
+        if readable or (self._client and chip.usb.from_board):
+            self._last_traffic_s = time.monotonic()
         try:
             if cable in readable:
                 self._receive()
