@@ -1,0 +1,71 @@
+"""The kernels' cycles on an emulated Cortex-M0+, beside the same work in C."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from benchmarks.machine_code import EmulatedKernels, run_chain
+from benchmarks.machine_code.c_chain import COMPILER, has_compiler, run_c
+from benchmarks.report import Row
+from tkp.chain import make_chain
+from tkp_host.reference import IntegerChain
+from tkp_host.virtual.signals import open_signal
+
+FS_HZ, CARRIER_HZ = 500_000, 40_000
+_BLOCK = 1024
+_CODES = open_signal("sine", tone=CARRIER_HZ).codes(0, 4 * _BLOCK, FS_HZ)
+_MOST_AGAINST_C = 1.1
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "band": {"band": (30_000, 50_000)},
+    "frequency": {"frequency": True},
+    "cull": {"cull": True},
+}
+
+
+def run() -> Iterator[Row]:
+    sums = ("unbias", "sum_energy")
+    yield from _against_c("Bias removal, Ψ and sum of 50", 50, sums)
+    yield from _against_c("The same with a root for every sample", 1, (*sums, "roots"))
+    for name, option in _OPTIONS.items():
+        thumb, viper = (
+            sum(_cycles(flavour, decimate=50, **option).values()) for flavour in ("thumb", "viper")
+        )
+        yield Row(f"All kernels with --{name}, decimated by 50", _both(thumb, viper))
+
+
+def _against_c(what: str, decimate: int, kernels: tuple[str, ...]) -> Iterator[Row]:
+    thumb, viper = (
+        sum(cycles[name] for name in kernels)
+        for cycles in (_cycles("thumb", decimate=decimate), _cycles("viper", decimate=decimate))
+    )
+    yield Row(what, _both(thumb, viper))
+    target = f"at most {_MOST_AGAINST_C} ×"
+    if not has_compiler():
+        yield Row("  assembly against C", f"not measured: needs {COMPILER}", target)
+        return
+    best = min(_c_cycles(decimate, with_roots="roots" in kernels))
+    measured = f"{thumb / best:.2f} × C's {best:.1f}"
+    yield Row("  assembly against C", measured, target, thumb <= _MOST_AGAINST_C * best)
+
+
+def _both(thumb: float, viper: float) -> str:
+    return f"{thumb:.1f} cycles a sample (viper alone: {viper:.0f})"
+
+
+def _cycles(flavour: str, **settings: Any) -> dict[str, float]:
+    reference = IntegerChain(FS_HZ, CARRIER_HZ, **settings)
+    kernels = EmulatedKernels(flavour, timed=True)
+    rows = run_chain(make_chain(reference.plan, _BLOCK, kernel=kernels), _CODES, [_BLOCK])
+    np.testing.assert_array_equal(rows[:, 0], reference.feed(_CODES).words, flavour)
+    return {name: cycles / len(_CODES) for name, cycles in kernels.cycles.items()}
+
+
+def _c_cycles(decimate: int, with_roots: bool) -> Iterator[float]:
+    """One figure for each way of writing it."""
+    reference = IntegerChain(FS_HZ, CARRIER_HZ, decimate=decimate)
+    expected = reference.feed(_CODES).words
+    for name in ["sums_in_one_pass", "sums_in_two_passes"] + ["every_sample"] * (decimate == 1):
+        words, cycles, root_cycles = run_c(name, reference.plan, _CODES, _BLOCK)
+        np.testing.assert_array_equal(words, expected, name)
+        yield (cycles + root_cycles * with_roots) / len(_CODES)
