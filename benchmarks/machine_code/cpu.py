@@ -135,7 +135,7 @@ class Cpu:
             raise TimeoutError("the kernel did not return")
         if any(uc.reg_read(register) != value for register, value in kept.items()):
             raise RuntimeError("the kernel changed a register that belongs to its caller")
-        return _signed(uc.reg_read(_REGISTERS[0]))
+        return _small(_signed(uc.reg_read(_REGISTERS[0])))
 
 
 def _slot_end(slot: int) -> int:

@@ -1,12 +1,14 @@
 """The kernels as mpy-cross emits them for ARMv6-M, on an emulated CPU with 32-bit words."""
 
 import struct
+import zlib
 from array import array
 from pathlib import Path
 
 import numpy as np
 import pytest
 import unicorn
+from cobs import cobs
 
 import tkp
 from benchmarks.machine_code import EmulatedKernels, run_chain
@@ -96,6 +98,40 @@ def test_roots_over_every_magnitude_equal_the_bytecode(flavour):
         flavour.get("core", "roots")(sums, words, tables.ROOT, state)
         constant("core", "roots")(sums, expected, tables.ROOT, state)
         assert words == expected, (gain, shift)
+
+
+@pytest.mark.parametrize("zero_share", [0, 0.01, 0.5, 1])
+def test_framing_equals_zlib_and_cobs(flavour, zero_share):
+    append_crc, stuff, pad = (
+        flavour.get("frames", name) for name in ("append_crc", "stuff", "pad")
+    )
+    all_ones = 0xFFFFFFFF
+    table = array("I", [zlib.crc32(bytes([byte]), all_ones) ^ all_ones for byte in range(256)])
+    table.append(all_ones)
+    rng = np.random.default_rng(0)
+    for length in [0, 1, 2, 63, *range(248, 257), *range(503, 510), 1016]:
+        payload = (rng.integers(1, 256, length) * (rng.random(length) >= zero_share)).astype("u1")
+        frame, queue, at = bytearray(bytes(payload) + b"????"), bytearray(b"?" * 1100), length % 7
+        append_crc(frame, table, length)
+        assert frame == bytes(payload) + struct.pack("<I", zlib.crc32(payload))
+        end = stuff(frame, queue, at, len(frame))
+        assert cobs.decode(bytes(queue[at + 1 : end])) == frame
+        padded = pad(queue, end, 63)
+        assert padded == end + 64 - end % 64
+        rest = queue[: at + 1] + queue[end:]
+        assert rest == b"?" * at + bytes(1 + padded - end) + b"?" * (len(queue) - padded)
+
+
+@pytest.mark.parametrize(("at", "count"), [(0, 0), (20, 1), (3, 248)])
+def test_packing_is_little_endian(flavour, at, count):
+    words = np.random.default_rng(0).integers(0, 1 << 30, 248).astype("<i4")
+    codes = (words >> 14).astype("<u2")
+    frame = bytearray(b"?" * 1000)
+    flavour.get("frames", "pack_words")(frame, words, at, count)
+    assert frame == (b"?" * at + words[:count].tobytes()).ljust(1000, b"?")
+    frame = bytearray(b"?" * 1000)
+    flavour.get("frames", "pack_codes")(frame, codes, at, 5, count // 2)
+    assert frame == (b"?" * at + codes[5 : 5 + count // 2].tobytes()).ljust(1000, b"?")
 
 
 @pytest.mark.parametrize("architecture", ["armv6m", "armv7emsp", "xtensawin", "rv32imc"])
