@@ -49,13 +49,14 @@ class Identity:
 class Remote:
     """One board. Each method stops what it is running, soft-resets it and leaves it at the REPL.
 
-    None holds the port afterwards, and none waits longer than `silence_s` for a sign of life.
+    None holds the port afterwards, and each gives up on a silent board. `patience` multiplies
+    those timeouts.
     """
 
-    def __init__(self, port: str, *, silence_s: float | None = None) -> None:
+    def __init__(self, port: str, *, patience: float = 1) -> None:
         self.port = port
-        self._silence_s = silence_s or SILENCE_S
-        self._prompt_wait_s = silence_s or PROMPT_WAIT_S
+        self._silence_s = patience * SILENCE_S
+        self._prompt_wait_s = patience * PROMPT_WAIT_S
         self._resets_on_open = False  # as some drivers make an ESP32 do
 
     def run(self, code: str) -> str:

@@ -1,0 +1,80 @@
+"""`tkp deploy`"""
+
+import json
+from pathlib import Path
+
+import click
+
+from tkp.version import VERSION
+from tkp_host.boards import load_board
+from tkp_host.cli import feedback, options
+from tkp_host.connection import EMULATOR_PATIENCE, connect, open_target
+from tkp_host.errors import SettingsError
+from tkp_host.install.deploy import LIVE, Deployment, deploy
+from tkp_host.install.remote import Remote
+from tkp_host.ports import find_port
+
+_QUESTION = "The board has a main.py of yours. Back it up, and start the firmware at power-on?"
+
+
+@click.command()
+@options.port
+@options.board
+@options.flash
+@click.option("-y", "--yes", is_flag=True, help="Replace your own main.py, and keep a backup.")
+@click.option("--keep-main", is_flag=True, help="Leave your own main.py, without asking.")
+@options.as_json
+def command(
+    port: str | None,
+    board: str | None,
+    flash: Path | None,
+    yes: bool,
+    keep_main: bool,
+    as_json: bool,
+) -> None:
+    """Put the firmware on a board, verify it and start it.
+
+    It is safe to interrupt and to repeat. Node settings, logs and your own files stay.
+    """
+    if yes and keep_main:
+        raise SettingsError("--yes replaces main.py and --keep-main leaves it: give one of them")
+    port = find_port(port, [load_board(board)] if board else [])
+    patience = EMULATOR_PATIENCE if port == "emulator" else 1
+    with open_target(port, board=board, flash=flash, firmware=False) as device:
+        with feedback.progress_bars() as progress:
+            done = deploy(
+                Remote(device, patience=patience),
+                may_replace_main=lambda: yes or (not keep_main and feedback.ask(_QUESTION)),
+                progress=progress,
+            )
+        connect(device, patience=patience).close()  # starts the firmware, and checks its answer
+
+    click.echo(_report(done), err=as_json)
+    if as_json:
+        facts = {
+            "board": done.identity.board.name,
+            "micropython": done.identity.version_text,
+            "version": VERSION,
+            "files": len(done.files),
+            "copied": done.copied,
+            "removed": done.removed,
+            "main_py": done.main_py.action,
+            "backup": done.main_py.backup,
+        }
+        click.echo(json.dumps(facts))
+
+
+def _report(done: Deployment) -> str:
+    lines = [
+        f"{done.identity.machine}, MicroPython {done.identity.version_text}",
+        f"Verified {len(done.files)} files in {LIVE} "
+        f"({len(done.copied)} copied, {len(done.removed)} removed).",
+    ]
+    if done.main_py.action == "replaced":
+        lines.append(f"Your main.py is now {done.main_py.backup} on the board.")
+    if done.main_py.action == "kept":
+        lines.append(
+            "Your main.py was left alone, so it runs at power-on and tkp starts the firmware "
+            "when it connects; `tkp deploy --yes` replaces it."
+        )
+    return "\n".join([*lines, f"Firmware {VERSION} is running. Next: tkp stream"])
