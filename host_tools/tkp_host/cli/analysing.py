@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -55,7 +55,28 @@ def outputs(csv_help: str) -> options.Decorator:
     return options.together(output, options.plot, options.as_json)
 
 
-def check_outputs(file: Path, output: Path | None, plot: Path | None, as_json: bool) -> None:
+@dataclass(frozen=True)
+class Job:
+    """The arguments that the three commands have in common."""
+
+    file: Path
+    start: float | None
+    stop: float | None
+    channel: str | None
+    fs: float | None
+    output: Path | None
+    plot: Path | None
+    as_json: bool
+
+
+def split(arguments: dict[str, Any]) -> tuple[Job, dict[str, Any]]:
+    """The job, once its outputs are checked, and the chain's settings."""
+    job = Job(*(arguments.pop(field.name) for field in fields(Job)))
+    _check_outputs(job.file, job.output, job.plot, job.as_json)
+    return job, arguments
+
+
+def _check_outputs(file: Path, output: Path | None, plot: Path | None, as_json: bool) -> None:
     check_picture_path(plot)
     for path in filter(None, (output, plot)):
         refuse_same_file(path, file)
@@ -69,20 +90,14 @@ def check_outputs(file: Path, output: Path | None, plot: Path | None, as_json: b
 
 
 def read_part(
-    file: Path,
-    channel: str | None,
-    fs: float | None,
-    times_s: tuple[float | None, float | None],
-    *,
-    most_missing: float = 0.0,
-    most_samples: int = MAX_SAMPLES_IN_MEMORY,
+    job: Job, *, most_missing: float = 0.0, most_samples: int = MAX_SAMPLES_IN_MEMORY
 ) -> Signal:
-    """The signal between two times: if it has gaps, its longest stretch.
+    """The signal between --start and --stop: if it has gaps, its longest stretch.
 
     An envelope that lacks no more than the share `most_missing` comes whole, with NaN in its gaps.
     """
-    with open_input(file, channel, fs) as source:
-        stretches = _stretches_between(source, *times_s)
+    with open_input(job.file, job.channel, job.fs) as source:
+        stretches = _stretches_between(source, job.start, job.stop)
         first, length = stretches[0].start, stretches[-1].stop - stretches[0].start
         missing = 1 - sum(stretch.length for stretch in stretches) / length
         is_whole = source.is_envelope and missing <= most_missing and length <= most_samples
@@ -184,8 +199,8 @@ def write_columns(path: Path | None, columns: Mapping[str, NDArray[np.float64]])
             write(file)
 
 
-def report(result: Mapping[str, Any], text: str, output: Path | None, as_json: bool) -> None:
-    if as_json:
+def report(job: Job, result: Mapping[str, Any], text: str) -> None:
+    if job.as_json:
         click.echo(json.dumps(result, allow_nan=False))
     else:
-        click.echo(text, err=bool(output and is_dash(output)))
+        click.echo(text, err=bool(job.output and is_dash(job.output)))

@@ -1,7 +1,6 @@
 """`tkp compare`: the envelope's lines by TKP, by two rectifiers and by Hilbert."""
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import click
@@ -27,25 +26,14 @@ _MOST_SAMPLES = 8_000_000
 @options.chain
 @analysing.outputs("Write the table of lines as CSV; - is standard output.")
 def command(
-    file: Path,
-    range_hz: tuple[float, float] | None,
-    count: int,
-    start: float | None,
-    stop: float | None,
-    channel: str | None,
-    fs: float | None,
-    output: Path | None,
-    plot: Path | None,
-    as_json: bool,
-    decimate: int | None,
-    **chain: Any,
+    range_hz: tuple[float, float] | None, count: int, decimate: int | None, **arguments: Any
 ) -> None:
     """Compare the lines of FILE's envelope by TKP, half- and full-wave rectifiers and Hilbert.
 
     Each method's ripple is what it leaves at the carrier and at twice the carrier.
     """
-    analysing.check_outputs(file, output, plot, as_json)
-    signal = analysing.read_part(file, channel, fs, (start, stop), most_samples=_MOST_SAMPLES)
+    job, chain = analysing.split(arguments)
+    signal = analysing.read_part(job, most_samples=_MOST_SAMPLES)
     if signal.is_envelope:
         raise InputError(
             f"{signal.name} is an envelope already, and the other methods need samples: "
@@ -59,10 +47,10 @@ def command(
     lines = {name: method.spectrum.lines(searched_hz, count) for name, method in methods.items()}
     table = same_lines(methods, lines, count)
 
-    if plot:
-        save_figure(comparison_figure(signal, methods, lines), plot)
+    if job.plot:
+        save_figure(comparison_figure(signal, methods, lines), job.plot)
     columns = {name: np.array([row[name] for row in table.values()]) for name in methods}
-    analysing.write_columns(output, {"frequency_hz": np.array(list(table)), **columns})
+    analysing.write_columns(job.output, {"frequency_hz": np.array(list(table)), **columns})
     result = {
         name: {
             "lines": [asdict(line) for line in lines[name]],
@@ -72,4 +60,4 @@ def command(
         for name, method in methods.items()
     }
     text = analysis_text.comparison_table(methods, table, signal.unit)
-    analysing.report({**result, "unit": signal.unit, **settings}, text, output, as_json)
+    analysing.report(job, {**result, "unit": signal.unit, **settings}, text)

@@ -27,47 +27,35 @@ _MOST_SAMPLES = 50_000_000
 @options.channel
 @options.chain
 @analysing.outputs("Write the envelope and the fit as CSV; - is standard output.")
-def command(
-    file: Path,
-    start: float | None,
-    stop: float | None,
-    channel: str | None,
-    fs: float | None,
-    output: Path | None,
-    plot: Path | None,
-    as_json: bool,
-    **chain: Any,
-) -> None:
+def command(**arguments: Any) -> None:
     """Measure the frequency, decay time and Q of a ring-down in FILE.
 
     The decay is found by itself; --start and --stop set its ends instead. FILE may also be an
     envelope that `tkp stream` recorded, whose frequency is its carrier, or --carrier.
     """
-    analysing.check_outputs(file, output, plot, as_json)
-    signal = analysing.read_part(
-        file, channel, fs, (start, stop), most_missing=_MOST_MISSING, most_samples=_MOST_SAMPLES
-    )
-    ends: dict[str, Any] = {"find_start": start is None, "find_stop": stop is None}
+    job, chain = analysing.split(arguments)
+    signal = analysing.read_part(job, most_missing=_MOST_MISSING, most_samples=_MOST_SAMPLES)
+    ends: dict[str, Any] = {"find_start": job.start is None, "find_stop": job.stop is None}
     if signal.is_envelope:
-        found = _of_recording(file, signal, chain, ends)
+        found = _of_recording(job.file, signal, chain, ends)
     else:
         found = ringdown(signal.samples, signal.fs, start_s=signal.start_s, **ends, **chain)
     decay = found.decay
     for message in decay.warnings:
         warn(message)
 
-    if plot:
-        save_figure(ringdown_figure(signal, found), plot)
-    if output:
+    if job.plot:
+        save_figure(ringdown_figure(signal, found), job.plot)
+    if job.output:
         known = np.isfinite(found.envelope.values)
         time_s, fit = found.envelope.time_s[known], np.full(known.sum(), np.nan)
         fitted = (time_s >= decay.start_s) & (time_s <= decay.stop_s)
         fit[fitted] = decay.envelope_at(time_s[fitted])
         columns = {"time_s": time_s, "envelope": found.envelope.values[known], "fit": fit}
-        analysing.write_columns(output, columns)
+        analysing.write_columns(job.output, columns)
     result = {"q": decay.q, "q_error": decay.q_error, **asdict(decay), "unit": signal.unit}
     result["noise_floor"] = found.noise_floor or None
-    analysing.report(result, analysis_text.ringdown_summary(found, signal.unit), output, as_json)
+    analysing.report(job, result, analysis_text.ringdown_summary(found, signal.unit))
 
 
 def _of_recording(

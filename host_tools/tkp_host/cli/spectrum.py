@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import click
@@ -37,30 +36,19 @@ _MOST_VALUES = 1 << 23
 @options.chain
 @analysing.outputs("Write the spectrum over the range as CSV; - is standard output.")
 def command(
-    file: Path,
-    range_hz: tuple[float, float] | None,
-    count: int,
-    marks_hz: tuple[float, ...],
-    start: float | None,
-    stop: float | None,
-    channel: str | None,
-    fs: float | None,
-    output: Path | None,
-    plot: Path | None,
-    as_json: bool,
-    **chain: Any,
+    range_hz: tuple[float, float] | None, count: int, marks_hz: tuple[float, ...], **arguments: Any
 ) -> None:
     """Find the spectral lines of FILE's envelope, with their peak amplitudes.
 
     FILE holds a signal, or an envelope that `tkp stream` or `tkp envelope` recorded.
     """
-    analysing.check_outputs(file, output, plot, as_json)
+    job, chain = analysing.split(arguments)
     if 0 in marks_hz:
         raise SettingsError("--mark 0 has no harmonics: give a frequency above 0 Hz")
-    signal = analysing.read_part(file, channel, fs, (start, stop), most_missing=_MOST_MISSING)
+    signal = analysing.read_part(job, most_missing=_MOST_MISSING)
     if not signal.is_envelope:
         envelope = _tracked(signal, **chain)
-    elif not (envelope := analysing.recorded_envelope(file, signal, chain)).plan:
+    elif not (envelope := analysing.recorded_envelope(job.file, signal, chain)).plan:
         warn("the recording's settings are unknown, so fast lines may read low")
     settings = analysing.describe_chain(envelope.plan)
     low_hz, high_hz = searched_hz = analysing.searched_range(range_hz, envelope)
@@ -68,12 +56,14 @@ def command(
     lines = spectrum.lines(searched_hz, count)
     marks = [Mark.nearest(line.frequency_hz, marks_hz, spectrum.resolution_hz) for line in lines]
 
-    if plot:
+    if job.plot:
         shown_hz = range_hz or busy_range(lines, marks_hz, high_hz)
-        save_figure(spectrum_figure(signal, envelope, spectrum, lines, shown_hz, marks_hz), plot)
+        save_figure(
+            spectrum_figure(signal, envelope, spectrum, lines, shown_hz, marks_hz), job.plot
+        )
     inside = (spectrum.frequency_hz >= low_hz) & (spectrum.frequency_hz <= high_hz)
     columns = {"frequency_hz": spectrum.frequency_hz, "amplitude": spectrum.amplitude}
-    analysing.write_columns(output, {name: column[inside] for name, column in columns.items()})
+    analysing.write_columns(job.output, {name: column[inside] for name, column in columns.items()})
     result = {
         "lines": [
             asdict(line) | ({"mark": mark and asdict(mark)} if marks_hz else {})
@@ -86,7 +76,7 @@ def command(
         **settings,
     }
     text = analysis_text.lines_table(spectrum, lines, marks, searched_hz, signal.unit)
-    analysing.report(result, text, output, as_json)
+    analysing.report(job, result, text)
 
 
 def _tracked(signal: Signal, carrier: float | None, decimate: int | None, **chain: Any) -> Envelope:
