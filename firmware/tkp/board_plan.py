@@ -1,7 +1,7 @@
 """A plan within a board's limits, with the integer coefficients of its chain."""
 
 from tkp.errors import SettingsError
-from tkp.fixed import BITS, ONE, divide, root, split
+from tkp.fixed import BITS, ONE, divide, multiply, root, sine, split, to_float
 from tkp.plan import Plan
 from tkp.tables import INVERSE_SINE
 from tkp.words import FRACTION_BITS, MAX_CODE
@@ -24,10 +24,20 @@ _LARGEST_BAND_RATIO = 1000
 
 
 class BoardPlan(Plan):
-    """Takes the arguments of `Plan`; `bias` is in ADC counts."""
+    """Takes the arguments of `Plan`; `bias` is in ADC counts.
 
-    def __init__(self, fs: float, carrier: float, **settings: "Any") -> None:
+    If each sample is the mean of `averaged` conversions, the gain makes up for what that costs
+    the carrier.
+    """
+
+    def __init__(self, fs: float, carrier: float, *, averaged: int = 1, **settings: "Any") -> None:
         super().__init__(fs, carrier, **settings)
+        self._mean_gain = ONE
+        if averaged > 1:
+            half_step = self.cycles_per_sample // 2
+            self._mean_gain = divide(
+                sine(half_step) + 1, averaged * sine(half_step // averaged) + 1
+            )
         if self.bias is not None:
             if not 0 <= self.bias <= MAX_CODE:
                 raise SettingsError(
@@ -38,6 +48,9 @@ class BoardPlan(Plan):
         if self.history > MAX_HISTORY:
             self._refuse_history()
         self.gain_mantissa, self.gain_shift = split(self._integer_gain(), GAIN_BITS)
+
+    def gain(self) -> float:
+        return super().gain() / to_float(self._mean_gain)
 
     def lowest_angle(self, lag: int) -> int:
         """While the frequency is followed, no 1/sin may grow past about four times its start."""
@@ -61,7 +74,7 @@ class BoardPlan(Plan):
 
     def _integer_gain(self) -> int:
         """From the root of a sum to a word's amplitude. It takes the mean too: no division."""
-        gain = divide(ONE << FRACTION_BITS, root(self.decimate * ONE))
+        gain = divide(ONE << FRACTION_BITS, multiply(root(self.decimate * ONE), self._mean_gain))
         if self.bias_lag:
             gain //= 2
         if self.band:

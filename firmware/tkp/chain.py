@@ -73,9 +73,17 @@ class Chain:
     def _flag(
         self, marks: "Codes", mark_count: int, age: int, count: int, due: int, flag: int
     ) -> int:
-        words, decimate, window, width = self.words, self._decimate, self._window, self.width
         return self._flag_marked(
-            words, marks, mark_count, age, count, due, decimate, window, width, flag
+            self.words,
+            marks,
+            mark_count,
+            age,
+            count,
+            due,
+            self._decimate,
+            self._window,
+            self.width,
+            flag,
         )
 
     def _compute(self, codes: "Codes", start: int, count: int, due: int) -> int:

@@ -14,7 +14,6 @@ CRC_BYTES = 4
 
 REPLY_HEADER = "<BBH"  # version, kind, the command's sequence number; then JSON
 REPLY_HEADER_BYTES = 4
-MAX_REPLY_BYTES = 1000
 
 # version, kind, stream number, words a value, index (low, high), values lost so far to the
 # sampler and to a slow host
@@ -27,9 +26,8 @@ COUNTER_MASK = (1 << COUNTER_BITS) - 1
 STATUS_BODY = "<III"  # state; microseconds busy, and elapsed, since the last status
 STATUS_BODY_BYTES = 12
 IDLE = 0
-MEASURING = 1
-RUNNING = 2
-FINISHED = 3
+RUNNING = 1
+FINISHED = 2
 
 # Host to board: one line of ASCII. It can hold no Ctrl-C, and a REPL takes it for a comment.
 COMMAND_MARK = b"#tkp "

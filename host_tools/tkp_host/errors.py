@@ -2,7 +2,15 @@
 
 from tkp.errors import SettingsError, TkpError
 
-__all__ = ["BoardError", "InputError", "SettingsError", "TkpError"]
+__all__ = [
+    "BoardError",
+    "InputError",
+    "NoAnswerError",
+    "RestartedError",
+    "SettingsError",
+    "TkpError",
+    "UnpluggedError",
+]
 
 
 class InputError(TkpError, ValueError):
@@ -11,3 +19,15 @@ class InputError(TkpError, ValueError):
 
 class BoardError(TkpError):
     """A board that cannot be found, reached, set up or understood."""
+
+
+class UnpluggedError(BoardError):
+    """The board's port has vanished."""
+
+
+class NoAnswerError(BoardError):
+    """The port is there, but nothing answers."""
+
+
+class RestartedError(BoardError):
+    """The board answers, but no longer knows the stream."""

@@ -109,7 +109,7 @@ class _BandPass:
         from scipy import signal  # Slow to import, and only a band needs it.
 
         self._signal = signal
-        self._edges = [2 * np.pi * to_float(edge) for edge in (band.low, band.high)]
+        self._edges = 2 * np.pi * to_float(band.low), 2 * np.pi * to_float(band.high)
         self._sections = np.array(
             [
                 [drive, 0, -drive, 1, damping + spring**2 - 2, 1 - damping]

@@ -1,0 +1,14 @@
+"""Which chip this is."""
+
+import sys
+
+MACHINE: str = getattr(sys.implementation, "_machine", sys.platform)
+IS_RP2 = sys.platform == "rp2"
+IS_ESP32 = sys.platform == "esp32"
+
+# Such as "Raspberry Pi Pico2 with RP2350-RISCV" or "Generic ESP32S3 module with ESP32-S3".
+_PROCESSOR = MACHINE.split(" with ")[-1].lower().replace("-", "")
+NAME = _PROCESSOR
+for _known in ("rp2040", "rp2350", "esp32s3", "esp32c3"):
+    if _PROCESSOR.startswith(_known):
+        NAME = _known

@@ -1,0 +1,37 @@
+"""Turns a payload into a frame in the console's outbox."""
+
+import binascii
+from array import array
+
+from tkp import kernels
+from tkp.link.console import Console
+from tkp.protocol import CRC_BYTES
+
+_ALL_ONES = 0xFFFFFFFF
+
+
+class Framer:
+    def __init__(self, console: Console, kernel_set: "kernels.Kernels | None" = None) -> None:
+        self.kernels = kernel_set or kernels.load()
+        self._outbox = console.outbox
+        self._packet_bytes = console.packet_bytes
+        self._append_crc, self._stuff, self._pad = (
+            self.kernels.get("frames", name) for name in ("append_crc", "stuff", "pad")
+        )
+        self._table = array("I", bytes(4 * 257))
+        for byte in range(256):
+            self._table[byte] = binascii.crc32(bytes((byte,)), _ALL_ONES) ^ _ALL_ONES
+        self._table[256] = _ALL_ONES
+
+    def send(self, payload: bytearray, length: int, spare: int = 0) -> bool:
+        """False, with nothing queued, unless it fits with `spare` bytes left. Does not allocate.
+
+        `payload` needs room for the CRC after `length`.
+        """
+        at = self._outbox.reserve(length + (length >> 7) + self._packet_bytes + 8 + spare)
+        if at < 0:
+            return False
+        self._append_crc(payload, self._table, length)
+        at = self._stuff(payload, self._outbox.bytes, at, length + CRC_BYTES)
+        self._outbox.tail = self._pad(self._outbox.bytes, at, self._packet_bytes - 1)
+        return True

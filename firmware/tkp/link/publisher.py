@@ -1,0 +1,220 @@
+"""Sends a stream to the host: values, raw samples and status. Once made, it never allocates."""
+
+import struct
+import time
+
+from tkp import protocol
+from tkp.acquisition import Acquisition, Sink
+from tkp.counter import Counter
+from tkp.link.console import Console
+from tkp.link.framer import Framer
+from tkp.prepare import MOST_WORDS_A_BLOCK
+from tkp.protocol import COUNTER_MASK, CRC_BYTES, STREAM_HEADER_BYTES
+
+MOST_PACED_WORDS = 48  # Framing more would hold up a paced sampler.
+_FRAMES_PER_S = 50
+_SLOW_LINK_FRAMES_PER_S = 20
+_STATUS_US = 250_000
+_ENDLESS = 1 << 56
+# Room that each kind of frame leaves in the outbox, so that the more important ones get through.
+_SPARE_AFTER_DATA = 256
+_SPARE_AFTER_RAW = 1536
+
+
+class _Batch:
+    """Consecutive items gathering in a frame. `index` is the number of the first."""
+
+    def __init__(self, item_bytes: int, wanted: int, capacity: int, first_index: int) -> None:
+        self.frame = bytearray(STREAM_HEADER_BYTES + item_bytes * capacity + CRC_BYTES)
+        self.item_bytes = item_bytes
+        self.wanted = wanted
+        self.capacity = capacity
+        self.index = Counter(first_index)
+        self.count = 0
+
+    def length(self) -> int:
+        return STREAM_HEADER_BYTES + self.count * self.item_bytes
+
+    def move_on(self) -> None:
+        self.index.add(self.count)
+        self.count = 0
+
+
+class Publisher(Sink):
+    """Stream number `number`, ending after `values` values if that is not None."""
+
+    def __init__(
+        self,
+        acquisition: Acquisition,
+        console: Console,
+        framer: Framer,
+        number: int,
+        values: "int | None",
+        first_index: int = 0,
+    ) -> None:
+        self.number = number
+        self.state = protocol.RUNNING
+        self._acquisition = acquisition
+        self._console = console
+        self._framer = framer
+        self._pack_words = framer.kernels.get("frames", "pack_words")
+        self._pack_codes = framer.kernels.get("frames", "pack_codes")
+        chain = acquisition.chain
+        self._width = chain.width
+        self._values_left = Counter(_ENDLESS if values is None else values)
+        self._ended = values == 0
+        self._lost_to_sampler = self._lost_to_host = 0
+        most = self._most_words() // chain.width
+        wanted = self._per_frame(chain.plan.fs_hz / chain.plan.decimate, most)
+        self._values = _Batch(4 * chain.width, wanted, max(most, chain.most_values), first_index)
+        self._samples = _Batch(2, 1, 0, first_index * chain.plan.decimate)
+        self._raw_left = Counter()
+        self._status = bytearray(STREAM_HEADER_BYTES + protocol.STATUS_BODY_BYTES + CRC_BYTES)
+        self._status_due = False
+        self.restart_meter()
+
+    def restart_meter(self) -> None:
+        self._status_at_us = time.ticks_us()
+        self._idle_at_us = self._console.idle_us
+
+    def send_raw(self, samples: "int | None") -> None:
+        """Sends the next `samples` ADC codes too, or all of them. The first call allocates."""
+        if not self._samples.capacity:
+            sampler = self._acquisition.sampler
+            most = max(2 * self._most_words(), sampler.block)
+            wanted = self._per_frame(self._acquisition.chain.plan.fs_hz, most)
+            self._samples = _Batch(2, wanted, most, self._samples.index.total())
+        self._raw_left = Counter(_ENDLESS if samples is None else samples)
+
+    def end(self) -> None:
+        """Takes no more values. What is waiting still goes out, then the last status."""
+        self._ended = True
+
+    def repeat_status(self) -> None:
+        self._status_due = True
+
+    def on_block(self, acquisition: Acquisition) -> None:
+        if self._ended:
+            return
+        self._add_samples(acquisition)
+        count = self._take_values(acquisition.values)
+        batch = self._values
+        if batch.count + count > batch.capacity:
+            self._flush_values()
+        self._pack_words(batch.frame, acquisition.chain.words, batch.length(), count * self._width)
+        batch.count += count
+
+    def on_loss(self, values: int, samples: int) -> None:
+        if self._ended:
+            return
+        self._flush_values()
+        self._flush_samples()
+        values = self._take_values(values)
+        self._values.index.add(values)
+        self._samples.index.add(samples)
+        self._lost_to_sampler = self._lost_to_sampler + values & COUNTER_MASK
+
+    def send(self) -> None:
+        """A step of the main loop: frames one thing at most."""
+        if self._ended:
+            self._finish()
+        elif self._values.count >= self._values.wanted:
+            self._flush_values()
+        elif self._samples.count >= self._samples.wanted:
+            self._flush_samples()
+        elif self._status_due or self._status_age_us() > _STATUS_US:
+            self._send_status()
+
+    def flush(self) -> None:
+        self._flush_values()
+        self._flush_samples()
+
+    def _finish(self) -> None:
+        """Nothing presses any more, so the last frames wait for room instead of being dropped."""
+        if self._values.count:
+            if not self._send(self._values, protocol.DATA, 0):
+                return
+            self._values.move_on()
+        if self._samples.count:
+            if not self._send(self._samples, protocol.RAW, 0):
+                return
+            self._samples.move_on()
+        if self.state == protocol.RUNNING:
+            self.state = protocol.FINISHED
+            self._status_due = True
+        if self._status_due:
+            self._send_status()
+
+    def _take_values(self, count: int) -> int:
+        count = self._values_left.at_most(count)
+        self._values_left.add(-count)
+        self._ended = not (self._values_left.low or self._values_left.high)
+        return count
+
+    def _add_samples(self, acquisition: Acquisition) -> None:
+        batch = self._samples
+        count = self._raw_left.at_most(acquisition.samples)
+        if count:
+            self._raw_left.add(-count)
+            if batch.count + count > batch.capacity:
+                self._flush_samples()
+            codes = acquisition.sampler.codes
+            self._pack_codes(batch.frame, codes, batch.length(), acquisition.offset, count)
+            batch.count += count
+        if count < acquisition.samples:
+            self._flush_samples()
+            batch.index.add(acquisition.samples - count)
+
+    def _flush_values(self) -> None:
+        batch = self._values
+        if batch.count and not self._send(batch, protocol.DATA, _SPARE_AFTER_DATA):
+            self._lost_to_host = self._lost_to_host + batch.count & COUNTER_MASK
+        batch.move_on()
+
+    def _flush_samples(self) -> None:
+        if self._samples.count:
+            self._send(self._samples, protocol.RAW, _SPARE_AFTER_RAW)
+            self._samples.move_on()
+
+    def _send(self, batch: _Batch, kind: int, spare: int) -> bool:
+        self._write_header(batch.frame, kind, batch.index)
+        return self._framer.send(batch.frame, batch.length(), spare)
+
+    def _send_status(self) -> None:
+        elapsed_us = max(0, self._status_age_us())
+        idle_us = self._console.idle_us - self._idle_at_us & COUNTER_MASK
+        busy_us = max(0, elapsed_us - idle_us)
+        frame = self._status
+        self._write_header(frame, protocol.STATUS, self._values.index)
+        struct.pack_into(
+            protocol.STATUS_BODY, frame, STREAM_HEADER_BYTES, self.state, busy_us, elapsed_us
+        )
+        sent = self._framer.send(frame, len(frame) - CRC_BYTES)
+        self._status_due = self._ended and not sent
+        self.restart_meter()
+
+    def _status_age_us(self) -> int:
+        return time.ticks_diff(time.ticks_us(), self._status_at_us)
+
+    def _write_header(self, frame: bytearray, kind: int, index: Counter) -> None:
+        struct.pack_into(
+            protocol.STREAM_HEADER,
+            frame,
+            0,
+            protocol.PROTOCOL_VERSION,
+            kind,
+            self.number,
+            self._width,
+            index.low,
+            index.high,
+            self._lost_to_sampler,
+            self._lost_to_host,
+        )
+
+    def _most_words(self) -> int:
+        return MOST_PACED_WORDS if self._acquisition.sampler.paced else MOST_WORDS_A_BLOCK
+
+    def _per_frame(self, items_per_s: float, most: int) -> int:
+        slow_link = self._console.bytes_per_s < 100_000
+        frames_per_s = _SLOW_LINK_FRAMES_PER_S if slow_link else _FRAMES_PER_S
+        return max(1, min(int(items_per_s / frames_per_s), most * 3 // 4))

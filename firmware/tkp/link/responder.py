@@ -1,0 +1,82 @@
+"""Runs each command once, and answers it as often as it is sent."""
+
+import json
+import struct
+
+from tkp import protocol
+from tkp.errors import SettingsError, TkpError
+from tkp.link.framer import Framer
+from tkp.link.inbox import Inbox
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from tkp.loop import Loop
+    from tkp.protocol import Message
+
+    Handler = Callable[..., Message]
+
+_LONGEST_ERROR = 400
+
+
+class Responder:
+    """`handlers` maps a command's name to a function of its arguments that returns the reply."""
+
+    def __init__(self, loop: "Loop", framer: Framer) -> None:
+        self.handlers: "dict[str, Handler]" = {}
+        self.after_reply: "Callable[[], None] | None" = None  # A handler may set this.
+        self._console = loop.console
+        self._pace = loop.pace
+        self._inbox = Inbox(loop.console)
+        self._framer = framer
+        self._sequence = 0
+        self._command: "tuple[int, str, Message] | None" = None
+        self._reply = bytearray()
+        self._reply_due = False
+
+    def step(self) -> None:
+        """Allocates only when a command has come."""
+        line = self._inbox.read_line(self._pace)
+        if line:
+            self._obey(line)
+        if self._reply_due and self._send(self._reply):
+            self._reply_due = False
+            action, self.after_reply = self.after_reply, None
+            if action:
+                action()
+
+    def report_progress(self) -> None:
+        """Tells the host that the command in hand is still being worked on."""
+        self._send(self._payload({"working": True}))
+
+    def _obey(self, line: bytes) -> None:
+        command = protocol.parse_command(line)
+        if command is None:
+            return
+        self._console.heard_host()
+        if command != self._command:
+            self._command = command
+            self._sequence = command[0]
+            self.after_reply = None
+            self._reply = self._payload(self._run(command[1], command[2]))
+        self._reply_due = True
+
+    def _run(self, name: str, arguments: "Message") -> "Message":
+        try:
+            if name not in self.handlers:
+                raise TkpError("the firmware has no command %r: run `tkp deploy`" % name)
+            return self.handlers[name](**arguments)
+        except (SettingsError, TkpError) as error:
+            return {"error": str(error)[:_LONGEST_ERROR], "usage": isinstance(error, SettingsError)}
+        except Exception as error:  # noqa: BLE001 - no command may stop the firmware
+            return {"error": ("%s failed on the board: %r" % (name, error))[:_LONGEST_ERROR]}
+
+    def _payload(self, reply: "Message") -> bytearray:
+        header = struct.pack(
+            protocol.REPLY_HEADER, protocol.PROTOCOL_VERSION, protocol.REPLY, self._sequence
+        )
+        return bytearray(header + json.dumps(reply).encode() + bytes(protocol.CRC_BYTES))
+
+    def _send(self, payload: bytearray) -> bool:
+        return self._framer.send(payload, len(payload) - protocol.CRC_BYTES)

@@ -1,0 +1,91 @@
+"""The ESP32 family's console. All of them write to UART0, the S3 and C3 beside their USB port.
+
+Polling always says "writable", and a write to a full FIFO sleeps for 10 ms. So this keeps its own
+account of the FIFO, from the baud rate and the clock.
+"""
+
+import time
+
+import machine
+from micropython import const
+
+from tkp.link.console import Console
+
+USUAL_BAUD = const(115_200)
+_FIFO_BYTES = const(120)  # of 128
+_PIECE_BYTES = const(48)  # Never 64: the C3 holds such a write back until the next one.
+_LONGEST_REST_US = const(5000)  # The input ring fills in 22 ms.
+_HOST_GONE_MS = const(2000)
+_UNLIMITED = const(1 << 29)
+
+
+class UartConsole(Console):
+    """With a `window`, at most that many bytes go out between the host's heartbeats. A write to
+    the USB port of an S3 or C3 blocks when the host has stopped reading, and nothing else tells."""
+
+    wants_heartbeat = True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.window = 0
+        self._use_baud(USUAL_BAUD)
+        self._drained_us = time.ticks_us()
+        self.heard_host()
+
+    def heard_host(self) -> None:
+        self._heard_ms = time.ticks_ms()
+        self._allowance = self.window
+
+    def pump(self) -> None:
+        """One piece at most, which takes less time than a step of the chain."""
+        if self.baud != USUAL_BAUD and self._host_is_gone():
+            self.set_baud(USUAL_BAUD)  # mpremote and Thonny know no other.
+        count = self._next_piece()
+        if count and not self._wait_for_room_us(count):
+            self.outbox.sent(self._write(self.outbox.bytes, self.outbox.head, count) or 0)
+            self._allowance = max(0, self._allowance - count)
+            self._drained_us = time.ticks_add(
+                time.ticks_us(), self._backlog_us() + count * self._byte_us
+            )
+
+    def rest(self, duration_us: int) -> None:
+        count = self._next_piece()
+        longest_us = self._wait_for_room_us(count) if count else _LONGEST_REST_US
+        duration_us = min(duration_us, longest_us)
+        if duration_us > 0:
+            time.sleep_us(duration_us)
+            self.count_idle(duration_us)
+
+    def set_baud(self, baud: int) -> None:
+        """Waits for the FIFO to empty first. Allocates."""
+        time.sleep_us(self._backlog_us() + 2 * self._byte_us)
+        self._use_baud(baud)
+        self._heard_ms = time.ticks_ms()
+        try:
+            machine.UART(0, baudrate=baud)
+        except OSError:
+            pass  # It sets the rate, then fails because the console has no driver installed.
+
+    def close(self) -> None:
+        if self.baud != USUAL_BAUD:
+            self.set_baud(USUAL_BAUD)
+
+    def _use_baud(self, baud: int) -> None:
+        self.baud = baud
+        self.bytes_per_s = baud // 10
+        self._byte_us = -(-10_000_000 // baud)
+
+    def _host_is_gone(self) -> bool:
+        return time.ticks_diff(time.ticks_ms(), self._heard_ms) > _HOST_GONE_MS
+
+    def _next_piece(self) -> int:
+        allowance = self._allowance if self.window else _UNLIMITED
+        return min(self.outbox.waiting(), _PIECE_BYTES, allowance)
+
+    def _backlog_us(self) -> int:
+        backlog_us = time.ticks_diff(self._drained_us, time.ticks_us())
+        # After minutes of silence the ticks have wrapped, and the difference is anything.
+        return backlog_us if 0 < backlog_us <= 2 * _FIFO_BYTES * self._byte_us else 0
+
+    def _wait_for_room_us(self, count: int) -> int:
+        return max(0, self._backlog_us() - (_FIFO_BYTES - count) * self._byte_us)

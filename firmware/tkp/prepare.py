@@ -1,0 +1,152 @@
+"""From settings to an acquisition that is known to work, before anything starts."""
+
+import gc
+import time
+from array import array
+
+from tkp.acquisition import Acquisition
+from tkp.board_plan import BoardPlan
+from tkp.chain import Chain, make_chain
+from tkp.errors import SettingsError
+from tkp.protocol import MICRO
+from tkp.samplers import open_sampler
+from tkp.words import MAX_CODE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from tkp.protocol import Message
+    from tkp.samplers.base import Sampler
+    from tkp.settings import Settings
+
+MOST_WORDS_A_BLOCK = 248  # With its header, CRC and COBS, a frame of them is just under 1 kB.
+_MOST_WORDS_A_SECOND = 20_000  # By default; about a tenth of an RP2040.
+_MOST_SLOW_WORDS_A_SECOND = 1000
+_SLOW_BLOCK = 64
+_SOME_CODES = b"\x00\x08\x00\x06\x40\x04\x00\x05"
+
+
+def prepare(
+    settings: "Settings",
+    values_per_s: int,
+    other_step_us: int,
+    keep_alive: "Callable[[], None]",
+    sampler_opened: "Callable[[Sampler], None]",
+) -> Acquisition:
+    """`values_per_s` is what the output carries with room to spare, if a value is one word.
+    `other_step_us` is the longest step of the main loop outside the chain. `keep_alive` is called
+    often while the carrier is measured.
+    """
+    gc.collect()
+    sampler = open_sampler(settings)
+    sampler_opened(sampler)
+    carrier_uhz = settings.carrier_uhz
+    if carrier_uhz is None:
+        carrier_uhz = _measure_carrier(settings, sampler, other_step_us, keep_alive)
+    plan = BoardPlan(
+        sampler.fs_uhz,
+        carrier_uhz,
+        lag=settings.lag,
+        bias=_bias_counts(settings.bias_uv, sampler),
+        decimate=settings.decimate or _fitting_decimate(settings, sampler, values_per_s),
+        band=settings.band_uhz,
+        cull=settings.cull,
+        frequency=settings.frequency,
+        averaged=sampler.averaged,
+        per_hz=MICRO,
+    )
+    chain, block_us = _make_timed_chain(plan, settings, sampler, other_step_us)
+    description = _describe(settings, sampler, chain)
+    description["carrier_uhz"] = carrier_uhz
+    description["chain_load"] = block_us * plan.fs_hz / (chain.block * MICRO)
+    return Acquisition(sampler, chain, description)
+
+
+def _measure_carrier(
+    settings: "Settings", sampler: "Sampler", other_step_us: int, keep_alive: "Callable[[], None]"
+) -> int:
+    from tkp.carrier import CarrierFinder
+
+    if settings.source == "inject":
+        raise SettingsError("injected codes need a carrier: the board has none to measure yet")
+    if sampler.paced:  # It has to know its step first; any carrier tells that well enough.
+        _make_timed_chain(BoardPlan(8, 1), settings, sampler, other_step_us)
+    limits = [edge / sampler.fs_uhz for edge in settings.band_uhz or ()]
+    cycles_per_sample = CarrierFinder(sampler, keep_alive).find(*limits)
+    gc.collect()
+    carrier_uhz = int(cycles_per_sample * (1 << 30)) * sampler.fs_uhz >> 30
+    if settings.band_uhz:
+        return min(max(carrier_uhz, settings.band_uhz[0]), settings.band_uhz[1])
+    return carrier_uhz
+
+
+def _is_slow(settings: "Settings") -> bool:
+    from tkp import kernels
+
+    return settings.math == "float" or kernels.load(settings.kernel).name == "python"
+
+
+def _fitting_decimate(settings: "Settings", sampler: "Sampler", values_per_s: int) -> int:
+    most = _MOST_SLOW_WORDS_A_SECOND if _is_slow(settings) else _MOST_WORDS_A_SECOND
+    rate_uhz = min(values_per_s, most) * MICRO // (2 if settings.frequency else 1)
+    return 1 if settings.source == "inject" else -(-sampler.fs_uhz // rate_uhz)
+
+
+def _bias_counts(bias_uv: "int | None", sampler: "Sampler") -> "int | None":
+    if bias_uv is None:
+        return None
+    counts = (bias_uv * 8192 // sampler.full_scale_uv + 1) // 2 + sampler.zero_code
+    if not 0 <= counts <= MAX_CODE:
+        per_count = sampler.full_scale_uv / 4096 / MICRO
+        lowest = -sampler.zero_code * per_count
+        raise SettingsError(
+            "bias %g %s is outside the input's range: use %g to %g, or auto"
+            % (bias_uv / MICRO, sampler.unit, lowest, lowest + MAX_CODE * per_count)
+        )
+    return counts
+
+
+def _make_timed_chain(
+    plan: BoardPlan, settings: "Settings", sampler: "Sampler", other_step_us: int
+) -> "tuple[Chain, int]":
+    """The chain, and the microseconds that it takes for a block."""
+    most_values = MOST_WORDS_A_BLOCK // (2 if plan.frequency else 1)
+    sampler.block = min(sampler.block, most_values * plan.decimate)
+    if _is_slow(settings):
+        sampler.block = min(sampler.block, _SLOW_BLOCK)
+    chain = make_chain(plan, sampler.block, settings.math, settings.kernel, sampler.clip_levels)
+    codes = array("H", _SOME_CODES * (chain.block // 4 + 1))
+    # A paced sampler must also outlast the rare block in which the delay lines slide.
+    blocks = 4 * plan.history // chain.block + 8 if sampler.paced else 3
+    times = sorted(_time_us(chain, codes) for _ in range(blocks))
+    sampler.allow_step(max(times[-2], other_step_us) * 3 // 2)
+    return chain, times[len(times) // 2]
+
+
+def _time_us(chain: Chain, codes: "array[int]") -> int:
+    began = time.ticks_us()
+    chain.process(codes, 0, chain.block)
+    return time.ticks_diff(time.ticks_us(), began)
+
+
+def _describe(settings: "Settings", sampler: "Sampler", chain: Chain) -> "Message":
+    plan = chain.plan
+    return {
+        "fs_uhz": sampler.fs_uhz,
+        "max_fs_uhz": sampler.max_fs_uhz,
+        "averaged": sampler.averaged,
+        "lag": plan.lag,
+        "bias_counts": plan.bias,
+        "decimate": plan.decimate,
+        "band_uhz": settings.band_uhz,
+        "cull": plan.cull,
+        "frequency": plan.frequency,
+        "kernel": chain.kernel,
+        "source": settings.source,
+        "pin": sampler.pin,
+        "unit": sampler.unit,
+        "zero_code": sampler.zero_code,
+        "full_scale_uv": sampler.full_scale_uv,
+        "clip_levels": list(sampler.clip_levels),
+    }

@@ -1,0 +1,120 @@
+"""I2S input on the ESP32 family: a digital microphone or ADC, clocked by hardware.
+
+The driver delivers blocks of 256 frames, and when its buffers are full it drops the oldest
+without a word. So the sampler keeps a timetable of when each block ends: it reads only what is
+about to be there, and after a stall the timetable says how many blocks went by.
+"""
+
+import time
+
+import machine
+from micropython import const
+
+from tkp import buffers, kernels
+from tkp.errors import SettingsError
+from tkp.protocol import MICRO
+from tkp.samplers.base import Sampler
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from tkp.settings import Settings
+
+_FRAMES = const(256)
+_DRIVER_BYTES_PER_FRAME = const(8)
+_DRIVER_BLOCKS = const(10)
+_SAFE_BLOCKS = const(_DRIVER_BLOCKS - 3)
+_EARLY_US = const(400)  # A read that starts early ends when the block does, and corrects the table.
+_LOWEST_HZ = const(8000)
+_HIGHEST_HZ = const(48_000)
+
+
+class I2sSampler(Sampler):
+    unit = "FS"
+    zero_code = 2048
+    max_fs_uhz = _HIGHEST_HZ * MICRO
+
+    def __init__(self, settings: "Settings") -> None:
+        self._rate = (settings.fs_uhz + MICRO // 2) // MICRO
+        if not _LOWEST_HZ <= self._rate <= _HIGHEST_HZ:
+            raise SettingsError(
+                "I2S cannot run at %d S/s: use %d to %d" % (self._rate, _LOWEST_HZ, _HIGHEST_HZ)
+            )
+        super().__init__(self._rate * MICRO, _FRAMES, buffers.halfwords(_FRAMES))
+        try:
+            self._pins = [machine.Pin(number) for number in settings.i2s_pins]
+        except ValueError:
+            raise SettingsError(
+                "I2S pins %r are not all on this board: give its SCK, WS and SD pins"
+                % (settings.i2s_pins,)
+            )
+        self.full_scale_uv = 2 * MICRO // settings.gain
+        self._shift = 12 - (len(bin(settings.gain)) - 3)
+        self._frames = bytearray(4 * _FRAMES)
+        self._narrow = kernels.load().get("samples", "narrow")
+        self._block_us = _FRAMES * MICRO // self._rate
+        self._bus: "machine.I2S | None" = None
+
+    def start(self) -> None:
+        self.stop()
+        self._bus = machine.I2S(
+            0,
+            sck=self._pins[0],
+            ws=self._pins[1],
+            sd=self._pins[2],
+            mode=machine.I2S.RX,
+            bits=32,
+            format=machine.I2S.MONO,
+            rate=self._rate,
+            ibuf=_DRIVER_BLOCKS * _FRAMES * _DRIVER_BYTES_PER_FRAME,
+        )
+        self._read_into = self._bus.readinto
+        self._due_us = time.ticks_add(time.ticks_us(), self._block_us)
+        self.offset = _FRAMES
+
+    def stop(self) -> None:
+        if self._bus:
+            self._bus.deinit()
+            self._bus = None
+
+    def take(self) -> int:
+        self.missed = 0
+        if self.offset == _FRAMES:
+            late_us = time.ticks_diff(time.ticks_us(), self._due_us)
+            if late_us < -_EARLY_US:
+                return 0
+            if late_us > _SAFE_BLOCKS * self._block_us:
+                self._catch_up()
+            else:
+                self._read_block()
+            self._narrow(self._frames, self.codes, _FRAMES, self._shift)
+            self.offset = 0
+        return min(self.block, _FRAMES - self.offset)
+
+    def release(self, count: int) -> bool:
+        self.offset += count
+        return True
+
+    def rest_us(self) -> int:
+        if self.offset < _FRAMES:
+            return 0
+        return time.ticks_diff(self._due_us, time.ticks_us()) - _EARLY_US
+
+    def _read_block(self) -> None:
+        """The block cannot have ended after this read did. Else let the table slip by 0.2 %, which
+        is more than the I2S clock can be off."""
+        self._read_into(self._frames)
+        ended_us = min(time.ticks_diff(time.ticks_us(), self._due_us), self._block_us // 512 + 1)
+        self._due_us = time.ticks_add(self._due_us, ended_us + self._block_us)
+
+    def _catch_up(self) -> None:
+        """Reads until one read has to wait: that block ends now, so its number is known."""
+        now_us = time.ticks_us()
+        while True:
+            began_us = now_us
+            self._read_into(self._frames)
+            now_us = time.ticks_us()
+            if time.ticks_diff(now_us, began_us) > self._block_us // 2:
+                break
+        late_us = time.ticks_diff(now_us, self._due_us)
+        self.missed = (late_us * self._rate + _FRAMES * MICRO // 2) // (_FRAMES * MICRO) * _FRAMES
+        self._due_us = time.ticks_add(now_us, self._block_us)

@@ -1,0 +1,182 @@
+"""RP2040 and RP2350: the ADC runs on its own clock, and DMA fills a ring.
+
+Two channels take turns, each starting the other when its count ends. The count is a whole number
+of rings, so each begins where the other left off, and the live count gives the number of samples
+written: modulo 2**27, not modulo the ring, which is how a lap shows.
+"""
+
+import time
+from array import array
+
+import machine
+import rp2
+import uctypes
+from micropython import const
+
+from tkp import chip
+from tkp.errors import SettingsError
+from tkp.protocol import MICRO
+from tkp.samplers.base import Sampler
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from tkp.settings import Settings
+
+_ADC_BASE, _DREQ_ADC = (0x400A0000, 48) if chip.NAME == "rp2350" else (0x4004C000, 36)
+_CS = const(0x00)
+_FCS = const(0x08)
+_FIFO = const(0x0C)
+_DIV = const(0x10)
+_CS_EN = const(1 << 0)
+_CS_START_MANY = const(1 << 3)
+_CS_READY = const(1 << 8)
+_CS_AINSEL_SHIFT = const(12)
+_FCS_EN = const(1 << 0)
+_FCS_DREQ_EN = const(1 << 3)
+_FCS_EMPTY = const(1 << 8)
+_FCS_UNDER = const(1 << 10)
+_FCS_OVER = const(1 << 11)
+_FCS_THRESH_1 = const(1 << 24)
+_DMA_SIZE_HALFWORD = const(1)
+
+# A sample takes 1 + DIV / 256 clocks of 48 MHz; periods here are in 1/256 clock.
+_CLOCK_UHZ = 48_000_000 * 256 * MICRO
+_FASTEST_PERIOD = const(96 * 256)
+_FASTEST_DIVIDED_PERIOD = const(97 * 256)  # Shorter ones trigger before a conversion has ended.
+SLOWEST_UHZ = _CLOCK_UHZ // (65536 * 256) + 1
+
+_RING_BYTES_LOG2 = const(14)
+_RING = const(1 << _RING_BYTES_LOG2 - 1)
+_SAFE_BACKLOG = const(_RING - _RING // 8)  # Leaves time to copy a block after `release`.
+_BLOCK = const(1024)
+TRANSFER_COUNT = 1 << 27  # On the RP2350 the top four bits of a count select a mode.
+
+_ring_store: "array[int] | None" = None
+
+
+def _aligned_ring() -> "tuple[memoryview, int]":
+    """DMA wraps at an aligned address, so take twice the size, once, and use the aligned part."""
+    global _ring_store
+    if _ring_store is None:
+        _ring_store = array("H", range(2 * _RING))
+    address = uctypes.addressof(_ring_store)
+    skip = -address % (2 * _RING)
+    return memoryview(_ring_store)[skip // 2 : skip // 2 + _RING], address + skip
+
+
+class DmaSampler(Sampler):
+    max_fs_uhz = _CLOCK_UHZ // _FASTEST_PERIOD
+
+    def __init__(self, settings: "Settings", fs_uhz: int) -> None:
+        if fs_uhz > self.max_fs_uhz:
+            raise SettingsError(
+                "the sample rate %g S/s is too high: this ADC goes to 500000" % (fs_uhz / MICRO)
+            )
+        period = (_CLOCK_UHZ + fs_uhz // 2) // fs_uhz
+        if period < _FASTEST_DIVIDED_PERIOD:
+            period = (period + 128) // 256 * 256
+        self._period = period
+        ring, self._ring_address = _aligned_ring()
+        super().__init__((_CLOCK_UHZ + period // 2) // period, _BLOCK, ring)
+        self.pin = 26 if settings.pin is None else settings.pin
+        self._input = _claim(self.pin)
+        self.full_scale_uv = 1000 * (settings.range_mv[1] if settings.range_mv else 3300)
+        self._batch = self.samples_in(settings.latency_us)
+        self._period_us_q4 = period // 768
+        self._half_count_ms = min(TRANSFER_COUNT * period // (2 * 48_000 * 256), 1 << 28)
+        self._channels: "list[rp2.DMA]" = []
+
+    def start(self) -> None:
+        self.stop()
+        machine.mem32[_ADC_BASE + _DIV] = (
+            0 if self._period == _FASTEST_PERIOD else self._period - 256
+        )
+        machine.mem32[_ADC_BASE + _FCS] = (
+            _FCS_EN | _FCS_DREQ_EN | _FCS_THRESH_1 | _FCS_UNDER | _FCS_OVER
+        )
+        for _ in range(2):
+            self._channels.append(rp2.DMA())
+        self._first, self._second = self._channels
+        for channel, other in ((self._second, self._first), (self._first, self._second)):
+            control = channel.pack_ctrl(
+                size=_DMA_SIZE_HALFWORD,
+                inc_read=False,
+                ring_sel=True,
+                ring_size=_RING_BYTES_LOG2,
+                treq_sel=_DREQ_ADC,
+                chain_to=other.channel,
+                high_pri=True,
+            )
+            channel.config(
+                read=_ADC_BASE + _FIFO,
+                write=self._ring_address,
+                count=TRANSFER_COUNT,
+                ctrl=control,
+                trigger=channel is self._first,
+            )
+        self._read = self._backlog = 0
+        self._looked_ms = time.ticks_ms()
+        selected = _CS_EN | self._input << _CS_AINSEL_SHIFT
+        machine.mem32[_ADC_BASE + _CS] = selected
+        machine.mem32[_ADC_BASE + _CS] = selected | _CS_START_MANY
+
+    def stop(self) -> None:
+        """A soft reset leaves the ADC running and its FIFO full, so `start` does this too."""
+        machine.mem32[_ADC_BASE + _CS] = _CS_EN
+        while not machine.mem32[_ADC_BASE + _CS] & _CS_READY:
+            pass
+        for channel in self._channels:  # RP2350-E5: disable both before either is aborted.
+            channel.ctrl = channel.pack_ctrl(enable=False)
+        while self._channels:
+            self._channels.pop().close()
+        machine.mem32[_ADC_BASE + _FCS] = 0
+        while not machine.mem32[_ADC_BASE + _FCS] & _FCS_EMPTY:
+            machine.mem32[_ADC_BASE + _FIFO]
+        machine.mem32[_ADC_BASE + _DIV] = 0
+
+    def take(self) -> int:
+        backlog = self._unread()
+        now_ms = time.ticks_ms()
+        if time.ticks_diff(now_ms, self._looked_ms) > self._half_count_ms:
+            backlog += self._counts_passed(now_ms, backlog)
+        self._looked_ms = now_ms
+        self.missed = 0
+        if backlog > _SAFE_BACKLOG:
+            self.missed = backlog - _RING // 4
+            self._read = self._read + self.missed & TRANSFER_COUNT - 1
+            backlog = _RING // 4
+        self._backlog = backlog
+        if backlog + backlog < self._batch:
+            return 0
+        self.offset = self._read & _RING - 1
+        return min(backlog, self.block, _RING - self.offset)
+
+    def release(self, count: int) -> bool:
+        backlog = self._unread()
+        self._read = self._read + count & TRANSFER_COUNT - 1
+        self._backlog = backlog - count
+        return backlog <= _SAFE_BACKLOG
+
+    def rest_us(self) -> int:
+        return max(0, min(self._batch, self.block) - self._backlog) * self._period_us_q4 >> 4
+
+    def _unread(self) -> int:
+        # If the turn passes between these two reads, the count is 0: right, and a moment old.
+        channel = self._first if self._first.active() else self._second
+        return TRANSFER_COUNT - channel.count - self._read & TRANSFER_COUNT - 1
+
+    def _counts_passed(self, now_ms: int, backlog: int) -> int:
+        """After a stall of minutes only the clock can tell how often the count came round."""
+        expected = time.ticks_diff(now_ms, self._looked_ms) * self.fs_uhz // (1000 * MICRO)
+        return (expected - backlog + TRANSFER_COUNT // 2) // TRANSFER_COUNT * TRANSFER_COUNT
+
+
+def _claim(pin: int) -> int:
+    """Makes the pad analog and powers the ADC. Returns the pin's input number."""
+    if pin == 29 and " W with" in chip.MACHINE:
+        raise SettingsError("pin 29 is the radio's clock on this board: use 26, 27 or 28")
+    try:
+        machine.ADC(machine.Pin(pin))
+    except ValueError:
+        raise SettingsError("pin %d has no ADC on this board: use 26, 27 or 28" % pin)
+    return pin - (26 if pin < 40 else 40)  # The RP2350B has its inputs from GP40 up.

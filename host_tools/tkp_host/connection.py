@@ -1,0 +1,73 @@
+"""Connects to a board: a real one, or a virtual or emulated one that is started for the purpose."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from tkp_host.boards import BoardSpec, load_board
+from tkp_host.errors import SettingsError
+from tkp_host.link import Board
+from tkp_host.link.channel import show_text
+from tkp_host.ports import find_port
+
+EMULATOR_PATIENCE = 100  # It runs about 60 times slower than real time.
+
+
+def connect(
+    port: str | None = None,
+    *,
+    board: str | Path | BoardSpec | None = None,
+    patience: float | None = None,
+    on_text: Callable[[str], None] = show_text,
+    **model_options: Any,
+) -> Board:
+    """The board on `port`: a serial device, a pyserial URL, "virtual" or "emulator".
+
+    The default is TKP_PORT, else the one board that is plugged in. `board` names its kind or
+    its board file. `model_options`, such as `signal`, `fs` and `fast`, go to the virtual or
+    emulated board. `on_text` gets whatever the board prints outside frames.
+    """
+    spec = None if board is None else load_board(board)
+    port = find_port(port and str(port), [spec] if spec else [])
+    with ExitStack() as stack:
+        model = stack.enter_context(open_model(port, board=spec, **model_options))
+        connected = Board(
+            model.port if model else port,
+            model.spec if model else spec,
+            patience=patience or (EMULATOR_PATIENCE if port == "emulator" else 1),
+            on_text=on_text,
+        )
+        connected.model = model
+        connected.on_close = stack.pop_all().close
+    return connected
+
+
+@contextmanager
+def open_target(port: str | None, **model_options: Any) -> Iterator[str]:
+    """What pyserial or mpremote can open to reach the board on `port`."""
+    port = find_port(port)
+    with open_model(port, **model_options) as model:
+        yield model.port if model else port
+
+
+def open_model(port: str, **options: Any) -> AbstractContextManager[Any]:
+    """The virtual or emulated board that `port` names, or None for a real port."""
+    options = {name: value for name, value in options.items() if value is not None}
+    if port == "virtual":
+        from tkp_host.virtual import VirtualBoard
+
+        return VirtualBoard(**options)
+    board = options.pop("board", None)
+    if port == "emulator":
+        from tkp_host.emulator import EmulatedPico
+
+        if board and load_board(board).name != "pico":
+            raise SettingsError(f"the emulator is a Pico, not a {load_board(board).title}")
+        options.pop("fast", None)
+        options.pop("firmware", None)
+        return EmulatedPico(**options)
+    for name in ("signal", "channel", "fast", "flash"):
+        if options.get(name) is not None and options[name] is not False:
+            raise SettingsError(f"--{name} is for the ports `virtual` and `emulator`, not {port}")
+    return nullcontext()

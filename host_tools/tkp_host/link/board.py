@@ -1,0 +1,236 @@
+"""A connected board."""
+
+import base64
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tkp import protocol
+from tkp.plan import check_number, check_whole
+from tkp.version import VERSION
+from tkp.words import MAX_CODE
+from tkp_host.block import Block
+from tkp_host.boards import BoardSpec, match_board
+from tkp_host.errors import BoardError, InputError, SettingsError
+from tkp_host.link.channel import Channel, show_text
+from tkp_host.link.settings import StreamInfo, StreamSettings
+from tkp_host.link.stream import Stream
+from tkp_host.link.wake import wake
+from tkp_host.ports import BAUD_RATE
+from tkp_host.reference import find_carrier
+from tkp_host.reference.inputs import one_channel, plain, require_finite, require_length
+
+_I2S_DEFAULT_FS_HZ = 48_000
+_LINK_SHARE_FOR_RAW = 0.85
+
+
+@dataclass(frozen=True)
+class BoardInfo:
+    """`signal_fs_hz` and `signal_samples` are set when a recording plays into a modelled ADC."""
+
+    firmware: str
+    micropython: str
+    machine: str
+    chip: str
+    serial_number: str
+    cpu_hz: int
+    kernels: list[str]
+    signal_fs_hz: float | None = None
+    signal_samples: int | None = None
+
+    @classmethod
+    def from_reply(cls, reply: dict[str, Any]) -> "BoardInfo":
+        defaults = reply["defaults"]
+        return cls(
+            **{name: value for name, value in reply.items() if name in cls.__dataclass_fields__},
+            signal_fs_hz=defaults.get("fs_uhz", 0) / protocol.MICRO or None,
+            signal_samples=defaults.get("samples"),
+        )
+
+
+class Board:
+    """`tkp_host.connect` makes one. It runs one stream at a time; a new one ends the last.
+
+    `model` is the virtual or emulated board behind the port, if this connection started one.
+    """
+
+    def __init__(
+        self,
+        port: str,
+        spec: BoardSpec | None = None,
+        *,
+        patience: float = 1,
+        on_text: Callable[[str], None] = show_text,
+    ) -> None:
+        self.port = port
+        self.model: Any = None
+        self.on_close: Callable[[], object] = bool
+        self.channel = Channel(port, patience, on_text)
+        self._stream: Stream | None = None
+        self._number = secrets.randbits(8)
+        try:
+            identity = wake(self.channel)
+            _check_version(identity, port)
+            self.info = BoardInfo.from_reply(identity)
+            self.spec = spec or match_board(self.info.machine, self.info.chip)
+            self.channel.sends_heartbeats = identity["heartbeat"]
+            if identity["state"] == protocol.RUNNING:  # Its host died.
+                self.channel.command("stop")
+                self._number = identity["stream"]
+        except BaseException:
+            self.channel.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        try:
+            self._end_stream()
+        finally:
+            self.channel.close()
+            self.on_close()
+
+    def stream(
+        self,
+        fs: float | None = None,
+        carrier: float | None = None,
+        *,
+        seconds: float | None = None,
+        raw: bool = False,
+        baud: int | None = None,
+        **settings: Any,
+    ) -> Stream:
+        """Starts a stream with the settings of `StreamSettings`, for `seconds` of signal if given.
+
+        `raw` adds the ADC's codes to the blocks. `baud` speeds up an ESP32's link for the stream.
+        """
+        wanted = StreamSettings(fs=fs, carrier=carrier, **settings)
+        wanted = replace(wanted, fs=self.default_fs(wanted) if wanted.fs is None else wanted.fs)
+        message = wanted.message(self.spec)
+        if seconds is not None and check_number("seconds", plain(seconds)) <= 0:
+            raise SettingsError(f"seconds is {seconds}: give more than 0")
+        self._end_stream()
+        try:
+            if baud is not None:
+                self.channel.set_baud(check_whole("baud", baud, BAUD_RATE, 2_000_000))
+            info = self._configure(message)
+            if raw:
+                _check_room_for_raw(info)
+            return self.start(info, self._values_to_send(info, seconds), raw=raw)
+        except (SettingsError, BoardError):
+            with suppress(SettingsError, BoardError):
+                self.channel.set_baud(BAUD_RATE)
+            raise
+
+    def inject(
+        self, codes: ArrayLike, fs: float, carrier: float | None = None, **settings: Any
+    ) -> tuple[Stream, Iterator[Block]]:
+        """Sends ADC codes through the board's chain as the blocks are read. They are in counts."""
+        samples = _checked_codes(codes)
+        if plain(carrier) is None:
+            carrier = find_carrier(samples, fs, settings.get("band"))
+        message = StreamSettings(fs=fs, carrier=carrier, **settings).message(None)
+        self._end_stream()
+        info = self._configure(message)
+        require_length(len(samples), info.plan.span + info.decimate, "one value")
+        stream = self.start(info, None)
+
+        def blocks() -> Iterator[Block]:
+            for at in range(0, len(samples), protocol.MAX_INJECT_CODES):
+                chunk = samples[at : at + protocol.MAX_INJECT_CODES].tobytes()
+                self.channel.command("inject", codes=base64.b64encode(chunk).decode())
+                yield from stream.take_arrived()
+            stream.stop()
+            yield from stream
+
+        return stream, blocks()
+
+    def start(
+        self, info: StreamInfo, values: int | None, *, raw: bool = False, first_index: int = 0
+    ) -> Stream:
+        """Starts what was last configured. `first_index` numbers its first value."""
+        self._end_stream()
+        self._number = (self._number + 1) % 256
+        self.channel.frames.clear()
+        self.channel.command(
+            "start", stream=self._number, values=values, raw=raw, first_index=first_index
+        )
+        self._stream = Stream(self.channel, info, self._number, first_index)
+        return self._stream
+
+    def default_fs(self, settings: StreamSettings) -> float:
+        """A playing recording's rate, else the board's usual one, raised for a fast carrier."""
+        usual = _I2S_DEFAULT_FS_HZ if settings.i2s else self.spec.default_fs_hz
+        if self.info.signal_fs_hz:
+            return self.info.signal_fs_hz
+        if not settings.carrier or check_number("carrier", settings.carrier) < 0:
+            return usual
+        lowest = _I2S_DEFAULT_FS_HZ if settings.i2s else 4 * settings.carrier
+        return min(max(min(usual, 1000 * settings.carrier), lowest), self.spec.max_fs_hz)
+
+    def memory(self) -> dict[str, int]:
+        """Bytes of heap `used` and `free`. It collects garbage, so it disturbs a fast stream."""
+        return self.channel.command("memory")
+
+    def _configure(self, message: dict[str, Any]) -> StreamInfo:
+        return StreamInfo.from_reply(self.channel.command("configure", **message))
+
+    def _values_to_send(self, info: StreamInfo, seconds: float | None) -> int | None:
+        limits = [] if seconds is None else [round(seconds * info.fs_hz)]
+        if self.info.signal_samples and self.info.signal_fs_hz:
+            stretch = info.fs_hz / self.info.signal_fs_hz
+            same_rate = abs(stretch - 1) <= 1e-3
+            limits.append(int(self.info.signal_samples * (1 if same_rate else stretch)))
+        if not limits:
+            return None
+        if not (values := info.plan.values_in(min(limits))):
+            raise SettingsError(
+                f"{min(limits) / info.fs_hz:g} s of signal is too short: one value takes "
+                f"{(info.plan.span + info.decimate) / info.fs_hz:g} s"
+            )
+        return values
+
+    def _end_stream(self) -> None:
+        if self._stream:
+            stream, self._stream = self._stream, None
+            stream.close()
+
+
+def _check_version(identity: dict[str, Any], port: str) -> None:
+    if identity.get("firmware") != VERSION:
+        raise BoardError(
+            f"the board on {port} has firmware {identity.get('firmware')} and these tools are "
+            f"{VERSION}: run `tkp deploy`"
+        )
+
+
+def _check_room_for_raw(info: StreamInfo) -> None:
+    room = _LINK_SHARE_FOR_RAW * info.link_bytes_per_s
+    if info.bytes_per_s(raw=True) > room:
+        raise SettingsError(
+            f"raw samples at {info.fs_hz:g} S/s need {info.bytes_per_s(raw=True) / 1000:.4g} kB/s "
+            f"with the values, and the link carries {room / 1000:.4g}: use at most "
+            f"{room * info.fs_hz / info.bytes_per_s(raw=True):.0f} S/s, or decimate more"
+        )
+
+
+def _checked_codes(codes: ArrayLike) -> np.ndarray:
+    samples = one_channel(codes)
+    require_length(len(samples), 1, "injecting")
+    require_finite(samples)
+    wrong = (samples < 0) | (samples > MAX_CODE) | (samples != np.round(samples))
+    if wrong.any():
+        first = int(np.argmax(wrong))
+        raise InputError(
+            f"sample {first} is {samples[first]}: ADC codes are whole numbers from 0 to {MAX_CODE}"
+        )
+    return samples.astype("<u2")

@@ -1,0 +1,173 @@
+"""Commands and frames over a serial port: retries, heartbeats and the baud rate."""
+
+import json
+import re
+import secrets
+import struct
+import sys
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from tkp import protocol
+from tkp_host.errors import BoardError, NoAnswerError, SettingsError, UnpluggedError
+from tkp_host.link.frames import FrameDecoder
+from tkp_host.ports import BAUD_RATE, PORT_ERRORS, close_port, open_port
+
+_READ_S = 0.01
+_READ_BYTES = 1 << 16
+_RETRY_S = 0.5
+_ANSWER_S = 5.0
+_BAUD_CHANGE_S = 0.05
+_HEARTBEAT_S = 0.1
+_HEARTBEAT_BYTES = 256
+_UNPRINTABLE = re.compile(r"[^\t\n -~\xa0-\U0010ffff]")
+
+
+def show_text(text: str) -> None:
+    for line in _UNPRINTABLE.sub("", text).splitlines():
+        if line.strip():
+            print(f"board: {line}", file=sys.stderr)
+
+
+class Channel:
+    """`patience` stretches every timeout, for a board that runs slower than real time.
+
+    Frames other than replies gather in `frames`. Stray text goes to `on_text`.
+    """
+
+    def __init__(
+        self, port: str, patience: float = 1, on_text: Callable[[str], None] = show_text
+    ) -> None:
+        self.port = port
+        self.patience = patience
+        self.on_text = on_text
+        self.decoder = FrameDecoder()
+        self.frames: deque[bytes] = deque()
+        self.heard_at_s = time.monotonic()
+        self.sends_heartbeats = False
+        self.baud = BAUD_RATE
+        self._serial = open_port(port)
+        self._serial.timeout = _READ_S
+        self._sequence = secrets.randbits(16)  # Not that of a host that came before.
+        self._reply: dict[str, Any] | None = None
+        self._answered_at_s = self._heartbeat_at_s = 0.0
+        self._bytes_since_heartbeat = 0
+
+    def close(self) -> None:
+        close_port(self._serial)
+
+    def command(self, name: str, **arguments: Any) -> dict[str, Any]:
+        """Sends it until it is answered. The board runs it only once."""
+        line = self.new_command(name, arguments)
+        self._answered_at_s = time.monotonic() - _READ_S
+        while time.monotonic() - self._answered_at_s < _ANSWER_S * self.patience:
+            self.write(line)
+            if (reply := self.await_reply(_RETRY_S)) is not None:
+                if "error" in reply:
+                    raise (SettingsError if reply.get("usage") else BoardError)(reply["error"])
+                return reply
+            if self.baud != BAUD_RATE:  # After a silence the board goes back to the usual rate.
+                self._set_port_baud(self.baud if self._serial.baudrate == BAUD_RATE else BAUD_RATE)
+        raise NoAnswerError(
+            f"the board on {self.port} stopped answering: reset it or plug it in again"
+        )
+
+    def set_baud(self, baud: int) -> None:
+        """Both ends change; the board a moment after it has answered."""
+        if baud == self.baud == self._serial.baudrate:
+            return
+        self.baud = max(baud, self.baud)  # If its answer is lost, the board may be at either.
+        try:
+            self.command("baud", baud=baud)
+        except SettingsError:
+            self.baud = self._serial.baudrate
+            raise
+        self._set_port_baud(baud)
+        self.baud = baud
+        time.sleep(_BAUD_CHANGE_S)
+        on_text, self.on_text = self.on_text, str  # The board's UART driver logs an error.
+        try:
+            self.command("status")
+        finally:
+            self.on_text = on_text
+
+    def restore_baud(self) -> None:
+        """Raises the rate again if the board has gone back to the usual one."""
+        self.set_baud(self.baud)
+
+    def pump(self) -> None:
+        """Reads for a moment."""
+        try:
+            data = self._serial.read(_READ_BYTES)
+        except (*PORT_ERRORS, TypeError) as error:  # TypeError: closed under pyserial's feet
+            raise self._unplugged() from error
+        payloads = self.decoder.feed(data) if data else []
+        now_s = time.monotonic()
+        for payload in payloads:
+            self.heard_at_s = now_s
+            self._sort(payload)
+        if text := self.decoder.take_text(quiet=not data):
+            self.on_text(text)
+        self._bytes_since_heartbeat += len(data)
+        overdue = now_s - self._heartbeat_at_s > _HEARTBEAT_S
+        if self.sends_heartbeats and (overdue or self._bytes_since_heartbeat > _HEARTBEAT_BYTES):
+            self.write(protocol.HEARTBEAT)
+            self._heartbeat_at_s, self._bytes_since_heartbeat = now_s, 0
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._serial.write(data)
+        except PORT_ERRORS as error:
+            raise self._unplugged() from error
+
+    def new_command(self, name: str, arguments: dict[str, Any]) -> bytes:
+        """The line to write. From now on only its reply counts."""
+        self._sequence = (self._sequence + 1) & 0xFFFF
+        self._reply = None
+        return protocol.format_command(self._sequence, name, arguments)
+
+    def await_reply(
+        self, seconds: float, until: Callable[[], bool] = bool
+    ) -> dict[str, Any] | None:
+        """The wait starts afresh whenever the board says that it is working on the command."""
+        began_s = time.monotonic()
+        while self._reply is None and not until():
+            wait_s = _ANSWER_S / 2 if self._answered_at_s > began_s else seconds
+            if time.monotonic() > max(began_s, self._answered_at_s) + wait_s * self.patience:
+                break
+            self.pump()
+        return self._reply
+
+    def _sort(self, payload: bytes) -> None:
+        version, kind, sequence = struct.unpack_from(protocol.REPLY_HEADER, payload)
+        if version != protocol.PROTOCOL_VERSION:
+            raise BoardError(
+                f"the firmware on {self.port} speaks protocol {version} and these tools speak "
+                f"{protocol.PROTOCOL_VERSION}: run `tkp deploy`"
+            )
+        if kind != protocol.REPLY:
+            self.frames.append(payload)
+        elif sequence == self._sequence:
+            try:
+                reply = dict(json.loads(payload[protocol.REPLY_HEADER_BYTES :]))
+            except (ValueError, TypeError, RecursionError):
+                self.decoder.bad_frames += 1
+                return
+            self._answered_at_s = time.monotonic()
+            self._reply = None if reply.get("working") else reply
+
+    def _set_port_baud(self, baud: int) -> None:
+        try:
+            self._serial.baudrate = baud
+        except (*PORT_ERRORS, ValueError) as error:
+            raise BoardError(
+                f"{self.port} cannot run at {baud} baud ({error}): try 460800 or 921600"
+            ) from None
+
+    def _unplugged(self) -> UnpluggedError:
+        return UnpluggedError(
+            f"the board on {self.port} is gone: check its cable and power, and that no other "
+            "program has the port open"
+        )

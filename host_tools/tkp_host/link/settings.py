@@ -1,0 +1,170 @@
+"""What a stream is asked to be, and what the board made of it."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+from tkp.board_plan import BoardPlan
+from tkp.plan import check_number, check_rate
+from tkp.protocol import MICRO
+from tkp.settings import Settings
+from tkp.words import MAX_CODE
+from tkp_host.boards import BoardSpec
+from tkp_host.errors import SettingsError
+from tkp_host.reference.inputs import plain
+from tkp_host.reference.integer_chain import IntegerChain, board_plan
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamSettings:
+    """Frequencies are in hertz and `bias` in the input's unit. None means automatic.
+
+    `i2s` is the SCK, WS and SD pins of an I2S input, and `gain` its digital gain.
+    """
+
+    fs: float | None = None
+    carrier: float | None = None
+    lag: int | None = None
+    bias: float | None = None
+    decimate: int | None = None
+    band: Sequence[float] | None = None
+    cull: bool = False
+    frequency: bool = False
+    math: str = "int"
+    kernel: str | None = None
+    pin: int | None = None
+    i2s: Sequence[int] | None = None
+    gain: int = 1
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            object.__setattr__(self, name, plain(value))
+
+    def check(self) -> None:
+        """Refuses what no board could do, as the board would, without asking one."""
+        if self.gain != 1 and not self.i2s:
+            raise SettingsError(f"gain {self.gain} applies to I2S input only: leave it out")
+        if self.fs is None:
+            Settings(self._message(1e9))
+            return
+        if self.carrier is not None:
+            chain = {name: getattr(self, name) for name in ("lag", "band", "cull", "frequency")}
+            decimate = 1 if self.decimate is None else self.decimate
+            bias = None if self.bias is None else 0
+            board_plan(self.fs, self.carrier, bias=bias, decimate=decimate, **chain)
+        Settings(self._message(self.fs))
+
+    def message(self, spec: BoardSpec | None) -> dict[str, Any]:
+        """The arguments of `configure` for this board, or with None for injected codes."""
+        assert self.fs is not None
+        self.check()
+        message = self._message(self.fs)
+        if spec is None:
+            return message | {"source": "inject"}
+        if self.fs > spec.max_fs_hz:
+            raise SettingsError(
+                f"the sample rate {self.fs:g} S/s is too high: a {spec.title} goes to "
+                f"{spec.max_fs_hz:g} S/s"
+            )
+        if self.i2s:
+            return message
+        pin = spec.default_pin if self.pin is None else self.pin
+        if pin not in spec.adc_pins:
+            why = "" if spec.is_rp2 else " (ADC2 cannot be relied on beside Wi-Fi)"
+            raise SettingsError(
+                f"pin {pin} is not a usable input of the {spec.title}{why}: use "
+                + ", ".join(map(str, spec.adc_pins))
+            )
+        return message | {"pin": pin, "range_mv": [round(v * 1000) for v in spec.input_range_v]}
+
+    def _message(self, fs: float) -> dict[str, Any]:
+        check_rate(fs)
+        message = {
+            "fs_uhz": _millionths("the sample rate", fs),
+            "carrier_uhz": _millionths("carrier", self.carrier),
+            "lag": self.lag,
+            "bias_uv": _millionths("bias", self.bias),
+            "decimate": self.decimate,
+            "band_uhz": self.band and [_millionths("band", edge) for edge in self.band],
+            "cull": bool(self.cull) or None,
+            "frequency": bool(self.frequency) or None,
+            "math": self.math,
+            "kernel": self.kernel,
+            "pin": self.pin,
+        }
+        if self.i2s:
+            message |= {"source": "i2s", "i2s_pins": list(self.i2s), "gain": self.gain}
+        return {name: value for name, value in message.items() if value is not None}
+
+
+def _millionths(name: str, value: float | None) -> int | None:
+    return None if value is None else round(check_number(name, value) * MICRO)
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """The settings that the board really uses. `chain_load` is the share of its CPU that the
+    chain is expected to take."""
+
+    fs_hz: float
+    carrier_hz: float
+    lag: int
+    decimate: int
+    bias_counts: int | None
+    band_hz: tuple[float, float] | None
+    cull: bool
+    frequency: bool
+    kernel: str
+    source: str
+    pin: int | None
+    unit: str
+    volts_per_count: float
+    zero_code: int
+    clip_levels: tuple[int, int] = (0, MAX_CODE)
+    averaged: int = 1
+    max_fs_hz: float = 0.0
+    link_bytes_per_s: int = 0
+    chain_load: float = 0.0
+
+    @classmethod
+    def from_reply(cls, reply: dict[str, Any]) -> "StreamInfo":
+        band = reply["band_uhz"]
+        converted = {
+            "fs_hz": reply["fs_uhz"] / MICRO,
+            "carrier_hz": reply["carrier_uhz"] / MICRO,
+            "band_hz": band and (band[0] / MICRO, band[1] / MICRO),
+            "volts_per_count": reply["full_scale_uv"] / MICRO / (MAX_CODE + 1),
+            "clip_levels": tuple(reply["clip_levels"]),
+            "max_fs_hz": reply["max_fs_uhz"] / MICRO,
+        }
+        known = cls.__dataclass_fields__
+        return cls(**{name: value for name, value in reply.items() if name in known} | converted)
+
+    @property
+    def values_per_s(self) -> float:
+        return self.fs_hz / self.decimate
+
+    @cached_property
+    def plan(self) -> BoardPlan:
+        return board_plan(self.fs_hz, self.carrier_hz, **self._chain_settings())
+
+    def reference(self) -> IntegerChain:
+        """The numpy chain that the board's integer chain must equal."""
+        settings = self._chain_settings()
+        return IntegerChain(self.fs_hz, self.carrier_hz, clip_levels=self.clip_levels, **settings)
+
+    def bytes_per_s(self, *, raw: bool) -> float:
+        """What the stream asks of the link, frames aside."""
+        return self.values_per_s * (8 if self.frequency else 4) + (2 * self.fs_hz if raw else 0)
+
+    def _chain_settings(self) -> dict[str, Any]:
+        return {
+            "lag": self.lag,
+            "bias": self.bias_counts,
+            "decimate": self.decimate,
+            "band": self.band_hz,
+            "cull": self.cull,
+            "frequency": self.frequency,
+            "averaged": self.averaged,
+        }

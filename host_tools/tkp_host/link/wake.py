@@ -1,0 +1,69 @@
+"""Gets the firmware to answer, from whatever state the board is in."""
+
+import re
+import time
+from typing import Any
+
+from tkp_host.errors import BoardError, NoAnswerError
+from tkp_host.link.channel import Channel
+
+_ASK_EVERY_S = 0.4
+_WAKE_AFTER_S = 2.5  # An ESP32 that the open port has reset is still booting until then.
+_WAKE_AGAIN_S = 4.0
+_GIVE_UP_S = 11.0
+_INTERRUPT = b"\r\x03"
+# Leave the raw REPL, and start the firmware from the friendly one.
+_START_FIRMWARE = b"\x02\rimport tkp.app; tkp.app.run()\r"
+_ERROR_LINE = re.compile(r"^\w*(?:Error|Exception): [^\r\n]*", re.MULTILINE)
+_OUR_OWN_ECHO = ("#tkp", ">>>", "MicroPython v", 'Type "help()"', "raw REPL")
+
+
+def wake(channel: Channel) -> dict[str, Any]:
+    """The reply to `identify`. A program other than the firmware is interrupted for it."""
+    heard: list[str] = []
+    on_text, channel.on_text = channel.on_text, heard.append
+    try:
+        identity = _identify(channel, heard)
+    finally:
+        channel.on_text = on_text
+    lines = "".join(heard).splitlines()
+    stray = [line for line in lines if not any(echo in line for echo in _OUR_OWN_ECHO)]
+    if "".join(stray).strip():
+        on_text("\n".join(stray))
+    return identity
+
+
+def _identify(channel: Channel, heard: list[str]) -> dict[str, Any]:
+    line = b"\r" + channel.new_command("identify", {})
+    began_s = time.monotonic()
+    wake_at_s = began_s + _WAKE_AFTER_S * channel.patience
+    heard_before_waking: int | None = None
+
+    def at_repl() -> bool:
+        return heard_before_waking is None and ">>> " in "".join(heard[-20:])
+
+    while time.monotonic() < began_s + _GIVE_UP_S * channel.patience:
+        channel.write(line)
+        if (identity := channel.await_reply(_ASK_EVERY_S, until=at_repl)) is not None:
+            return identity
+        if heard_before_waking is not None:
+            _check_start_up("".join(heard[heard_before_waking:]), channel.port)
+        if at_repl() or time.monotonic() > wake_at_s:
+            channel.write(_INTERRUPT)
+            channel.new_command("identify", {})  # An answer from before the interrupt is void.
+            channel.await_reply(0.1 / channel.patience**0.5)
+            heard_before_waking = len(heard)
+            channel.write(_START_FIRMWARE)
+            line = channel.new_command("identify", {})
+            wake_at_s = time.monotonic() + _WAKE_AGAIN_S * channel.patience
+    raise NoAnswerError(
+        f"nothing on {channel.port} answers as MicroPython: check the port with `tkp ports`, and "
+        "on a new board run `tkp flash`, then `tkp deploy`"
+    )
+
+
+def _check_start_up(text: str, port: str) -> None:
+    if error := _ERROR_LINE.search(text):
+        if "no module named 'tkp" in error[0]:
+            raise BoardError(f"the board on {port} has no tkp firmware: run `tkp deploy`")
+        raise BoardError(f"the firmware on {port} does not start ({error[0]}): run `tkp deploy`")
