@@ -1,6 +1,6 @@
 """Between the port and the board's console: modem lines, baud rate, and a look at the commands."""
 
-from tkp.protocol import parse_command
+from tkp.protocol import HEARTBEAT, parse_command
 from tkp_host.boards import BoardSpec
 from tkp_host.virtual.analog import Analog
 from tkp_host.virtual.faults import Faults
@@ -8,6 +8,8 @@ from tkp_host.virtual.ports import Port
 
 _CTRL_C = b"\x03"
 _LONGEST_LINE = 8192
+_BYTES_PER_HEARTBEAT = 512  # A host that keeps up sends one sooner than either of these.
+_US_PER_HEARTBEAT = 1_000_000
 _BAUD_TOLERANCE = 0.03
 _GARBLED = bytes(0x80 | byte * 37 & 0x7F for byte in range(256))
 
@@ -22,6 +24,9 @@ class Cable:
         self._rts_resets = spec.chip in ("esp32", "esp32c3")
         self._openings = 0
         self._line = b""
+        self._commanded = False
+        self._beating_opening = -1  # the opening of the port in which heartbeats were seen
+        self._heard_us = self._bytes_since_heard = 0
 
     @property
     def dtr(self) -> bool:
@@ -36,8 +41,19 @@ class Cable:
         opened, self._openings = self.port.openings > self._openings, self.port.openings
         return (opened and self._faults.reset_on_open) or self.holds_reset
 
+    def host_is_behind(self, now_us: int) -> bool:
+        """Whether output waits for the host, or the heartbeat that the firmware counts on does."""
+        port = self.port
+        beating = port.is_open and port.openings == self._beating_opening and not port.received
+        overdue = (
+            self._bytes_since_heard > _BYTES_PER_HEARTBEAT
+            or now_us - self._heard_us > _US_PER_HEARTBEAT
+        )
+        return bool(port.backlog) or (beating and overdue)
+
     def end_reset(self) -> None:
         """A UART was deaf meanwhile. A USB host would have had to wait."""
+        self._beating_opening = -1
         self.port.pump()
         if self._is_uart:
             self.port.received.clear()
@@ -45,13 +61,15 @@ class Cable:
     def to_host(self, data: bytes, host_is_stalled: bool) -> None:
         if data and not (self._is_uart and host_is_stalled):  # A UART cannot be told to wait.
             self.port.send(self._garble(data))
+            self._bytes_since_heard += len(data)
 
-    def to_board(self, room: int) -> bytes:
+    def to_board(self, room: int, now_us: int) -> bytes:
         with self.port.lock:
             data = bytes(self.port.received[:room])
             del self.port.received[:room]
         if data:
             data = self._garble(data)
+            self._heard_us, self._bytes_since_heard = now_us, 0
             self._watch(data)
         return data
 
@@ -71,6 +89,12 @@ class Cable:
     def _watch(self, data: bytes) -> None:
         *lines, rest = (self._line + data).replace(b"\n", b"\r").split(b"\r")
         self._line = rest[-_LONGEST_LINE:]
+        if _CTRL_C in data:
+            self._commanded = False
+            self._beating_opening = -1
         for line in lines:
             if command := parse_command(line):
+                self._commanded = True
                 self._analog.follow(command[1], command[2])
+        if self._commanded and rest and not rest.strip(HEARTBEAT):
+            self._beating_opening = self.port.openings

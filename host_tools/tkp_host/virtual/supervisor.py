@@ -50,7 +50,7 @@ class Supervisor:
         self._last_sync: tuple[int, ...] | None = None
         self._silent_s = 0.0
         self._withhold_input = False
-        self._host_is_stalled = False
+        self._host_is_stalled = self._host_was_behind = False
         self._reply = [0] * wire.REPLY_WORDS
         self._threads = [
             threading.Thread(target=job, name="virtual board", daemon=True)
@@ -156,17 +156,20 @@ class Supervisor:
         reply[wire.STALL_US], self.stall_us = self.stall_us, 0
         if self._cable.wants_reset():
             self._reset_cause = wire.POWER_ON
-        data = self._cable.to_board(0 if self._withhold_input else request[wire.INPUT_ROOM])
+        room = 0 if self._withhold_input else request[wire.INPUT_ROOM]
+        data = self._cable.to_board(room, self.now_us)
         self._withhold_input = False
         reply[wire.SIGNAL_EPOCH] = self._analog.epoch
         return data
 
     def _wait_for_host(self, request: tuple[int, ...]) -> None:
         port = self._port
-        self._pacer.will_wait(self._host_is_stalled)
-        while port.backlog and not self._off.is_set():
+        self._pacer.will_wait(self._host_was_behind)
+        self._host_was_behind = False
+        while self._cable.host_is_behind(self.now_us) and not self._off.is_set():
             has_input = port.received and request[wire.INPUT_ROOM]
             if has_input if self._fast else not self._pacer.will_wait(True):
+                self._host_was_behind = True
                 return
             port.wait(_CHECK_S)
             port.pump()

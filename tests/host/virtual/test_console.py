@@ -3,6 +3,7 @@ import time
 import pytest
 import serial
 
+from tkp.protocol import HEARTBEAT, format_command
 from tkp_host.virtual import Faults, VirtualBoard
 
 # pyserial's RFC 2217 client still calls Thread.setName and setDaemon.
@@ -102,6 +103,26 @@ def test_a_slow_host_holds_a_fast_board_back(bench):
     )
     time.sleep(0.7)
     assert pico.serial.read(400_001) == b"x" * 400_000 + b"\x04"
+
+
+def test_a_fast_board_waits_for_a_heartbeat_that_is_due(bench):
+    esp32 = bench("esp32")
+    esp32.start(
+        """
+        adc = machine.ADC(machine.Pin(34))
+        sys.stdin.readline()
+        sys.stdin.read(1)
+        for _ in range(30):
+            adc.read()
+            time.sleep_ms(50)
+        machine.Pin(2, value=1)
+        print()
+        """
+    )
+    esp32.serial.write(format_command(1, "start", {}) + HEARTBEAT)
+    time.sleep(0.3)
+    assert not esp32.board.outputs()
+    esp32.wait_for(lambda: esp32.serial.write(HEARTBEAT) and esp32.board.outputs())
 
 
 def test_jtag_spins_once_then_discards(bench):

@@ -20,9 +20,10 @@ def run(runtime: Any, config: dict[str, Any]) -> None:
     stdout = TextStream(chip.clock, chip.console)
     repl = Repl(chip, runtime, stdout)
     runtime.attach(chip.clock, flash, stdout)
-    chip.clock.sync(0)
     if chip.name == "esp32":
         chip.console.say(_ESP32_ROM_BANNER)
+    else:
+        chip.clock.sync(0)
     while True:
         runtime.start_afresh(dict(system_modules(chip, runtime, stdout), **chip.modules()))
         repl.run_until_soft_reset()

@@ -22,7 +22,7 @@ if ON_MICROPYTHON:
 else:
     import ctypes
 
-    move = ctypes.memmove
+    move = ctypes.memmove  # type: ignore[assignment]
 
     def _measure(buffer: Any) -> int:
         return memoryview(buffer).nbytes
