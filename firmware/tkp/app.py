@@ -2,9 +2,9 @@
 
 import binascii
 import gc
-import time
 
 from tkp import protocol
+from tkp.clock import ticks_diff, ticks_ms, ticks_us
 from tkp.errors import SettingsError, TkpError
 from tkp.identity import identity, memory
 from tkp.link.console import open_console
@@ -39,7 +39,7 @@ class App:
         self.responder = Responder(self.loop, self.framer)
         self.acquisition: "Acquisition | None" = None
         self.publisher: "Publisher | None" = None
-        self._progress_ms = time.ticks_ms()
+        self._progress_ms = ticks_ms()
         for name in ("identify", "configure", "start", "stop", "status", "raw", "inject", "baud"):
             self.responder.handlers[name] = getattr(self, name)
         self.responder.handlers["memory"] = memory
@@ -185,9 +185,9 @@ class App:
         payload = bytearray(protocol.STREAM_HEADER_BYTES + 4 * MOST_PACED_WORDS + 4)
         times = []
         for _ in range(3):
-            began = time.ticks_us()
+            began = ticks_us()
             self.framer.send(payload, len(payload) - protocol.CRC_BYTES)
-            times.append(time.ticks_diff(time.ticks_us(), began))
+            times.append(ticks_diff(ticks_us(), began))
         self.console.outbox.clear()
         return min(times)
 
@@ -198,8 +198,8 @@ class App:
         self.loop.pace()
         self.console.pump()
         self.loop.rest()
-        if time.ticks_diff(time.ticks_ms(), self._progress_ms) not in range(_PROGRESS_MS):
-            self._progress_ms = time.ticks_ms()
+        if ticks_diff(ticks_ms(), self._progress_ms) not in range(_PROGRESS_MS):
+            self._progress_ms = ticks_ms()
             self.responder.report_progress()
 
 

@@ -36,7 +36,7 @@ def identity() -> "Message":
 def memory() -> "Message":
     """The heap after a collection, which takes some milliseconds."""
     gc.collect()
-    return {"used": gc.mem_alloc(), "free": gc.mem_free()}
+    return {"used": gc.mem_alloc(), "free": gc.mem_free()}  # type: ignore[attr-defined]
 
 
 def _defaults() -> "Message":

@@ -1,12 +1,12 @@
 """From settings to an acquisition that is known to work, before anything starts."""
 
 import gc
-import time
 from array import array
 
 from tkp.acquisition import Acquisition
 from tkp.board_plan import BoardPlan
 from tkp.chain import Chain, make_chain
+from tkp.clock import ticks_diff, ticks_us
 from tkp.errors import SettingsError
 from tkp.protocol import MICRO
 from tkp.samplers import open_sampler
@@ -125,9 +125,9 @@ def _make_timed_chain(
 
 
 def _time_us(chain: Chain, codes: "array[int]") -> int:
-    began = time.ticks_us()
+    began = ticks_us()
     chain.process(codes, 0, chain.block)
-    return time.ticks_diff(time.ticks_us(), began)
+    return ticks_diff(ticks_us(), began)
 
 
 def _describe(settings: "Settings", sampler: "Sampler", chain: Chain) -> "Message":

@@ -2,11 +2,15 @@
 
 import select
 import sys
-import time
 
 from tkp import chip
+from tkp.clock import ticks_add, ticks_diff, ticks_us
 from tkp.link.outbox import Outbox
 from tkp.protocol import COUNTER_MASK
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 _OUTBOX_BYTES = 8192
 
@@ -21,7 +25,7 @@ class Console:
     def __init__(self) -> None:
         self.outbox = Outbox(_OUTBOX_BYTES)
         self.idle_us = 0  # Wraps at COUNTER_MASK.
-        self._write = sys.stdout.buffer.write
+        self._write: "Any" = sys.stdout.buffer.write
 
     def pump(self) -> None:
         """Sends what can go at once."""
@@ -41,13 +45,13 @@ class Console:
         self.idle_us = self.idle_us + duration_us & COUNTER_MASK
 
 
-def poller(stream: object, event: int) -> "select.poll":
+def poller(stream: "Any", event: int) -> "Any":
     watcher = select.poll()
     watcher.register(stream, event)
     return watcher
 
 
-def is_ready(watcher: "select.poll", timeout_ms: int) -> bool:
+def is_ready(watcher: "Any", timeout_ms: int) -> bool:
     for _ in watcher.ipoll(timeout_ms):  # Unlike poll(), ipoll() allocates no list.
         return True
     return False
@@ -72,19 +76,19 @@ class UsbConsole(Console):
                 return
 
     def rest(self, duration_us: int) -> None:
-        began = time.ticks_us()
-        end_us = time.ticks_add(began, duration_us)
-        while time.ticks_diff(end_us, began) > 0:
+        began = ticks_us()
+        end_us = ticks_add(began, duration_us)
+        while ticks_diff(end_us, began) > 0:
             if not self.outbox.waiting():
-                is_ready(self._input, (time.ticks_diff(end_us, began) + 500) // 1000 or 1)
-                self.count_idle(time.ticks_diff(time.ticks_us(), began))
+                is_ready(self._input, (ticks_diff(end_us, began) + 500) // 1000 or 1)
+                self.count_idle(ticks_diff(ticks_us(), began))
                 return
             if is_ready(self._output, 0):
                 self._send_packet()
             else:
                 is_ready(self._output, 1)
-                self.count_idle(time.ticks_diff(time.ticks_us(), began))
-            began = time.ticks_us()
+                self.count_idle(ticks_diff(ticks_us(), began))
+            began = ticks_us()
 
     def _send_packet(self) -> int:
         outbox = self.outbox

@@ -1,10 +1,10 @@
 """Sends a stream to the host: values, raw samples and status. Once made, it never allocates."""
 
 import struct
-import time
 
 from tkp import protocol
 from tkp.acquisition import Acquisition, Sink
+from tkp.clock import ticks_diff, ticks_us
 from tkp.counter import Counter
 from tkp.link.console import Console
 from tkp.link.framer import Framer
@@ -74,7 +74,7 @@ class Publisher(Sink):
         self.restart_meter()
 
     def restart_meter(self) -> None:
-        self._status_at_us = time.ticks_us()
+        self._status_at_us = ticks_us()
         self._idle_at_us = self._console.idle_us
 
     def send_raw(self, samples: "int | None") -> None:
@@ -194,7 +194,7 @@ class Publisher(Sink):
         self.restart_meter()
 
     def _status_age_us(self) -> int:
-        return time.ticks_diff(time.ticks_us(), self._status_at_us)
+        return ticks_diff(ticks_us(), self._status_at_us)
 
     def _write_header(self, frame: bytearray, kind: int, index: Counter) -> None:
         struct.pack_into(

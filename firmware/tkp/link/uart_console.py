@@ -4,11 +4,10 @@ Polling always says "writable", and a write to a full FIFO sleeps for 10 ms. So 
 account of the FIFO, from the baud rate and the clock.
 """
 
-import time
-
 import machine
 from micropython import const
 
+from tkp.clock import sleep_us, ticks_add, ticks_diff, ticks_ms, ticks_us
 from tkp.link.console import Console
 
 USUAL_BAUD = const(115_200)
@@ -29,11 +28,11 @@ class UartConsole(Console):
         super().__init__()
         self.window = 0
         self._use_baud(USUAL_BAUD)
-        self._drained_us = time.ticks_us()
+        self._drained_us = ticks_us()
         self.heard_host()
 
     def heard_host(self) -> None:
-        self._heard_ms = time.ticks_ms()
+        self._heard_ms = ticks_ms()
         self._allowance = self.window
 
     def pump(self) -> None:
@@ -44,23 +43,21 @@ class UartConsole(Console):
         if count and not self._wait_for_room_us(count):
             self.outbox.sent(self._write(self.outbox.bytes, self.outbox.head, count) or 0)
             self._allowance = max(0, self._allowance - count)
-            self._drained_us = time.ticks_add(
-                time.ticks_us(), self._backlog_us() + count * self._byte_us
-            )
+            self._drained_us = ticks_add(ticks_us(), self._backlog_us() + count * self._byte_us)
 
     def rest(self, duration_us: int) -> None:
         count = self._next_piece()
         longest_us = self._wait_for_room_us(count) if count else _LONGEST_REST_US
         duration_us = min(duration_us, longest_us)
         if duration_us > 0:
-            time.sleep_us(duration_us)
+            sleep_us(duration_us)
             self.count_idle(duration_us)
 
     def set_baud(self, baud: int) -> None:
         """Waits for the FIFO to empty first. Allocates."""
-        time.sleep_us(self._backlog_us() + 2 * self._byte_us)
+        sleep_us(self._backlog_us() + 2 * self._byte_us)
         self._use_baud(baud)
-        self._heard_ms = time.ticks_ms()
+        self._heard_ms = ticks_ms()
         try:
             machine.UART(0, baudrate=baud)
         except OSError:
@@ -76,14 +73,14 @@ class UartConsole(Console):
         self._byte_us = -(-10_000_000 // baud)
 
     def _host_is_gone(self) -> bool:
-        return time.ticks_diff(time.ticks_ms(), self._heard_ms) > _HOST_GONE_MS
+        return ticks_diff(ticks_ms(), self._heard_ms) > _HOST_GONE_MS
 
     def _next_piece(self) -> int:
         allowance = self._allowance if self.window else _UNLIMITED
         return min(self.outbox.waiting(), _PIECE_BYTES, allowance)
 
     def _backlog_us(self) -> int:
-        backlog_us = time.ticks_diff(self._drained_us, time.ticks_us())
+        backlog_us = ticks_diff(self._drained_us, ticks_us())
         # After minutes of silence the ticks have wrapped, and the difference is anything.
         return backlog_us if 0 < backlog_us <= 2 * _FIFO_BYTES * self._byte_us else 0
 

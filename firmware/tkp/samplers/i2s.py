@@ -5,12 +5,11 @@ without a word. So the sampler keeps a timetable of when each block ends: it rea
 about to be there, and after a stall the timetable says how many blocks went by.
 """
 
-import time
-
 import machine
 from micropython import const
 
 from tkp import buffers, kernels
+from tkp.clock import ticks_add, ticks_diff, ticks_us
 from tkp.errors import SettingsError
 from tkp.protocol import MICRO
 from tkp.samplers.base import Sampler
@@ -68,7 +67,7 @@ class I2sSampler(Sampler):
             ibuf=_DRIVER_BLOCKS * _FRAMES * _DRIVER_BYTES_PER_FRAME,
         )
         self._read_into = self._bus.readinto
-        self._due_us = time.ticks_add(time.ticks_us(), self._block_us)
+        self._due_us = ticks_add(ticks_us(), self._block_us)
         self.offset = _FRAMES
 
     def stop(self) -> None:
@@ -79,7 +78,7 @@ class I2sSampler(Sampler):
     def take(self) -> int:
         self.missed = 0
         if self.offset == _FRAMES:
-            late_us = time.ticks_diff(time.ticks_us(), self._due_us)
+            late_us = ticks_diff(ticks_us(), self._due_us)
             if late_us < -_EARLY_US:
                 return 0
             if late_us > _SAFE_BLOCKS * self._block_us:
@@ -97,24 +96,24 @@ class I2sSampler(Sampler):
     def rest_us(self) -> int:
         if self.offset < _FRAMES:
             return 0
-        return time.ticks_diff(self._due_us, time.ticks_us()) - _EARLY_US
+        return ticks_diff(self._due_us, ticks_us()) - _EARLY_US
 
     def _read_block(self) -> None:
         """The block cannot have ended after this read did. Else let the table slip by 0.2 %, which
         is more than the I2S clock can be off."""
         self._read_into(self._frames)
-        ended_us = min(time.ticks_diff(time.ticks_us(), self._due_us), self._block_us // 512 + 1)
-        self._due_us = time.ticks_add(self._due_us, ended_us + self._block_us)
+        ended_us = min(ticks_diff(ticks_us(), self._due_us), self._block_us // 512 + 1)
+        self._due_us = ticks_add(self._due_us, ended_us + self._block_us)
 
     def _catch_up(self) -> None:
         """Reads until one read has to wait: that block ends now, so its number is known."""
-        now_us = time.ticks_us()
+        now_us = ticks_us()
         while True:
             began_us = now_us
             self._read_into(self._frames)
-            now_us = time.ticks_us()
-            if time.ticks_diff(now_us, began_us) > self._block_us // 2:
+            now_us = ticks_us()
+            if ticks_diff(now_us, began_us) > self._block_us // 2:
                 break
-        late_us = time.ticks_diff(now_us, self._due_us)
+        late_us = ticks_diff(now_us, self._due_us)
         self.missed = (late_us * self._rate + _FRAMES * MICRO // 2) // (_FRAMES * MICRO) * _FRAMES
-        self._due_us = time.ticks_add(now_us, self._block_us)
+        self._due_us = ticks_add(now_us, self._block_us)

@@ -4,12 +4,11 @@ Sample n is due at a fixed time from the start, so lateness never adds up. The m
 work in short steps and calls `pace` between them.
 """
 
-import time
-
 import machine
 from micropython import const
 
 from tkp import buffers, chip
+from tkp.clock import sleep_us, ticks_add, ticks_diff, ticks_us
 from tkp.errors import SettingsError
 from tkp.protocol import MICRO
 from tkp.samplers.base import Sampler
@@ -69,19 +68,19 @@ class PacedSampler(Sampler):
     def start(self) -> None:
         self._read_uv = machine.ADC(machine.Pin(self.pin), atten=machine.ADC.ATTN_11DB).read_uv
         self._next = self._backlog = self._unreported = self._fraction_q8 = 0
-        self._due_us = time.ticks_add(time.ticks_us(), 1000)
+        self._due_us = ticks_add(ticks_us(), 1000)
 
     def pace(self) -> int:
-        wait_us = time.ticks_diff(self._due_us, time.ticks_us())
+        wait_us = ticks_diff(self._due_us, ticks_us())
         if wait_us > self._step_us:
             return 0
         if wait_us > 0:
-            time.sleep_us(wait_us)
+            sleep_us(wait_us)
         self._sample()
         return max(wait_us, 0)
 
     def _sample(self) -> None:
-        late_us = time.ticks_diff(time.ticks_us(), self._due_us)
+        late_us = ticks_diff(ticks_us(), self._due_us)
         if late_us > self._period_us or self._backlog == _RING:
             self._miss(late_us // (self._period_us + 1) + 1)
             return
@@ -100,7 +99,7 @@ class PacedSampler(Sampler):
     def _advance(self, slots: int) -> None:
         fraction = self._fraction_q8 + slots * self._period_q8
         self._fraction_q8 = fraction & 255
-        self._due_us = time.ticks_add(self._due_us, slots * self._period_us + (fraction >> 8))
+        self._due_us = ticks_add(self._due_us, slots * self._period_us + (fraction >> 8))
 
     def take(self) -> int:
         self.missed = self._unreported
@@ -124,14 +123,14 @@ class PacedSampler(Sampler):
     def rest_us(self) -> int:
         if self._backlog >= self._batch:
             return 0
-        return time.ticks_diff(self._due_us, time.ticks_us()) - self._step_us
+        return ticks_diff(self._due_us, ticks_us()) - self._step_us
 
     def _time_a_read(self) -> int:
         """The cost differs between MicroPython releases. The slowest try may hold an interrupt."""
         times = []
         for _ in range(_TIMED_READS):
-            began = time.ticks_us()
-            self._due_us = time.ticks_add(began, 1000)
+            began = ticks_us()
+            self._due_us = ticks_add(began, 1000)
             self._sample()
-            times.append(time.ticks_diff(time.ticks_us(), began))
+            times.append(ticks_diff(ticks_us(), began))
         return sorted(times)[-3]

@@ -5,7 +5,6 @@ of rings, so each begins where the other left off, and the live count gives the 
 written: modulo 2**27, not modulo the ring, which is how a lap shows.
 """
 
-import time
 from array import array
 
 import machine
@@ -14,6 +13,7 @@ import uctypes
 from micropython import const
 
 from tkp import chip
+from tkp.clock import ticks_diff, ticks_ms
 from tkp.errors import SettingsError
 from tkp.protocol import MICRO
 from tkp.samplers.base import Sampler
@@ -115,7 +115,7 @@ class DmaSampler(Sampler):
                 trigger=channel is self._first,
             )
         self._read = self._backlog = 0
-        self._looked_ms = time.ticks_ms()
+        self._looked_ms = ticks_ms()
         selected = _CS_EN | self._input << _CS_AINSEL_SHIFT
         machine.mem32[_ADC_BASE + _CS] = selected
         machine.mem32[_ADC_BASE + _CS] = selected | _CS_START_MANY
@@ -136,8 +136,8 @@ class DmaSampler(Sampler):
 
     def take(self) -> int:
         backlog = self._unread()
-        now_ms = time.ticks_ms()
-        if time.ticks_diff(now_ms, self._looked_ms) > self._half_count_ms:
+        now_ms = ticks_ms()
+        if ticks_diff(now_ms, self._looked_ms) > self._half_count_ms:
             backlog += self._counts_passed(now_ms, backlog)
         self._looked_ms = now_ms
         self.missed = 0
@@ -167,7 +167,7 @@ class DmaSampler(Sampler):
 
     def _counts_passed(self, now_ms: int, backlog: int) -> int:
         """After a stall of minutes only the clock can tell how often the count came round."""
-        expected = time.ticks_diff(now_ms, self._looked_ms) * self.fs_uhz // (1000 * MICRO)
+        expected = ticks_diff(now_ms, self._looked_ms) * self.fs_uhz // (1000 * MICRO)
         return (expected - backlog + TRANSFER_COUNT // 2) // TRANSFER_COUNT * TRANSFER_COUNT
 
 

@@ -22,6 +22,7 @@ _ANSWER_S = 5.0
 _BAUD_CHANGE_S = 0.05
 _HEARTBEAT_S = 0.1
 _HEARTBEAT_BYTES = 256
+_BAUD_ERRORS: tuple[type[Exception], ...] = (*PORT_ERRORS, ValueError)
 _UNPRINTABLE = re.compile(r"[^\t\n -~\xa0-\U0010ffff]")
 
 
@@ -87,7 +88,8 @@ class Channel:
         self._set_port_baud(baud)
         self.baud = baud
         time.sleep(_BAUD_CHANGE_S)
-        on_text, self.on_text = self.on_text, str  # The board's UART driver logs an error.
+        on_text = self.on_text
+        self.on_text = lambda text: None  # The board's UART driver logs an error at the change.
         try:
             self.command("status")
         finally:
@@ -101,7 +103,7 @@ class Channel:
         """Reads for a moment."""
         try:
             data = self._serial.read(_READ_BYTES)
-        except (*PORT_ERRORS, TypeError) as error:  # TypeError: closed under pyserial's feet
+        except PORT_ERRORS as error:
             raise self._unplugged() from error
         payloads = self.decoder.feed(data) if data else []
         now_s = time.monotonic()
@@ -161,7 +163,7 @@ class Channel:
     def _set_port_baud(self, baud: int) -> None:
         try:
             self._serial.baudrate = baud
-        except (*PORT_ERRORS, ValueError) as error:
+        except _BAUD_ERRORS as error:
             raise BoardError(
                 f"{self.port} cannot run at {baud} baud ({error}): try 460800 or 921600"
             ) from None

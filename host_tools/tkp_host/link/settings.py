@@ -80,13 +80,13 @@ class StreamSettings:
 
     def _message(self, fs: float) -> dict[str, Any]:
         check_rate(fs)
-        message = {
+        message: dict[str, Any] = {
             "fs_uhz": _millionths("the sample rate", fs),
             "carrier_uhz": _millionths("carrier", self.carrier),
             "lag": self.lag,
             "bias_uv": _millionths("bias", self.bias),
             "decimate": self.decimate,
-            "band_uhz": self.band and [_millionths("band", edge) for edge in self.band],
+            "band_uhz": [_millionths("band", edge) for edge in self.band or ()] or None,
             "cull": bool(self.cull) or None,
             "frequency": bool(self.frequency) or None,
             "math": self.math,
