@@ -1,0 +1,82 @@
+"""The options of every command that streams from a board, and what their values mean."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import click
+
+from tkp_host.boards import load_board
+from tkp_host.cli import options
+from tkp_host.link import StreamSettings
+from tkp_host.ports import BAUD_RATE
+
+i2s = click.option(
+    "--i2s",
+    type=int,
+    nargs=3,
+    metavar="SCK WS SD",
+    help="Read an I2S microphone or ADC on these pins of an ESP32.",
+)
+gain = click.option(
+    "--gain", type=int, default=1, metavar="N", help="Digital gain of --i2s: 1, 2, 4 ... 128."
+)
+baud = click.option(
+    "--baud",
+    type=click.IntRange(BAUD_RATE, 2_000_000),
+    metavar="N",
+    help="Speed up an ESP32's link while it streams, such as 921600.",
+)
+kernel = click.option(
+    "--kernel",
+    type=click.Choice(["thumb", "viper", "python"]),
+    help="The integer chain's code.  [default: the fastest that the board has]",
+)
+
+# All but --port, for a command that has its own way with that one.
+settings_options = options.together(
+    options.board,
+    options.pin,
+    i2s,
+    gain,
+    baud,
+    options.chain,
+    options.frequency,
+    options.arithmetic,
+    kernel,
+    options.modelled_board,
+)
+board_options = options.together(options.port, settings_options)
+
+_FOR_CONNECT = ("board", "signal", "channel", "fast", "flash", "fs")
+
+
+@dataclass(frozen=True)
+class BoardRequest:
+    """Use it as `connect(request.port, **request.connection).stream(**request.stream)`."""
+
+    port: str | None
+    settings: StreamSettings
+    connection: dict[str, Any]
+    baud: int | None = None
+
+    @property
+    def stream(self) -> dict[str, Any]:
+        return vars(self.settings) | {"baud": self.baud}
+
+
+def board_request(values: Mapping[str, Any]) -> BoardRequest:
+    """From the values of `board_options`. Bad settings are refused here, with no board started.
+
+    Other keys are ignored, and a missing one takes its default.
+    """
+    given = {name: value for name, value in values.items() if value is not None}
+    names = [field.name for field in fields(StreamSettings)]
+    settings = StreamSettings(**{name: given[name] for name in names if name in given})
+    settings.check()
+    connection = {name: given[name] for name in _FOR_CONNECT if name in given}
+    if "board" in connection:
+        connection["board"] = load_board(connection["board"])
+        if settings.fs is not None:
+            settings.message(connection["board"])  # Refuses a rate or a pin that it lacks.
+    return BoardRequest(given.get("port"), settings, connection, given.get("baud"))
