@@ -81,7 +81,8 @@ class App:
             raise TkpError("nothing is configured: send `configure` before `start`")
         check_whole("stream", stream, 0, 255)
         check_whole("values", 0 if values is None else values, 0, _LONGEST_STREAM)
-        check_whole("first_index", first_index, 0, 1 << 34)
+        decimate = self.acquisition.chain.plan.decimate
+        check_whole("first_index", first_index, 0, _LONGEST_STREAM // decimate)
         self._stop_sampling()
         self.publisher = Publisher(
             self.acquisition, self.console, self.framer, stream, values, first_index

@@ -125,7 +125,7 @@ class Board:
             info = self._configure(message)
             if raw:
                 _check_room_for_raw(info)
-            return self.start(info, self._values_to_send(info, seconds), raw=raw)
+            return self.start(info, self.values_to_send(info, seconds), raw=raw)
         except (SettingsError, BoardError):
             with suppress(SettingsError, BoardError):
                 self.channel.set_baud(BAUD_RATE)
@@ -184,7 +184,7 @@ class Board:
     def _configure(self, message: dict[str, Any]) -> StreamInfo:
         return StreamInfo.from_reply(self.channel.command("configure", **message))
 
-    def _values_to_send(self, info: StreamInfo, seconds: float | None) -> int | None:
+    def values_to_send(self, info: StreamInfo, seconds: float | None) -> int | None:
         limits = [] if seconds is None else [round(seconds * info.fs_hz)]
         if self.info.signal_samples and self.info.signal_fs_hz:
             stretch = info.fs_hz / self.info.signal_fs_hz

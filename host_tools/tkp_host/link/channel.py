@@ -26,10 +26,14 @@ _BAUD_ERRORS: tuple[type[Exception], ...] = (*PORT_ERRORS, ValueError)
 _UNPRINTABLE = re.compile(r"[^\t\n -~\xa0-\U0010ffff]")
 
 
+def text_lines(text: str) -> list[str]:
+    """A board's stray text, without blank lines and whatever could steer a terminal."""
+    return [line for line in _UNPRINTABLE.sub("", text).splitlines() if line.strip()]
+
+
 def show_text(text: str) -> None:
-    for line in _UNPRINTABLE.sub("", text).splitlines():
-        if line.strip():
-            print(f"board: {line}", file=sys.stderr)
+    for line in text_lines(text):
+        print(f"board: {line}", file=sys.stderr)
 
 
 class Channel:
