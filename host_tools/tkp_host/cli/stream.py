@@ -1,0 +1,131 @@
+"""`tkp stream`: a board's envelope to the terminal, a file or a pipe."""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tkp_host.capture import Capture, Job
+from tkp_host.cli import options
+from tkp_host.cli.main import EXIT_VALUES_LOST
+from tkp_host.cli.stream_outputs import check_ports, check_recording, choose_outputs
+from tkp_host.cli.streaming import board_request, settings_options
+from tkp_host.cli.supervising import Supervisor, terminal
+from tkp_host.errors import TkpError
+from tkp_host.files import recording_paths
+from tkp_host.views.figure import check_picture_path
+from tkp_host.views.stream_plot import StreamPlot
+from tkp_host.views.stream_text import describe_stream, summary
+
+
+@click.command("stream")
+@click.option(
+    "--port",
+    "ports",
+    multiple=True,
+    metavar="PORT",
+    help="A serial device or pyserial URL, `virtual` or `emulator`; repeat it for several boards.  "
+    "[default: TKP_PORT, else the one board plugged in]",
+)
+@settings_options
+@options.seconds
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    multiple=True,
+    type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
+    help="Record: CSV, `-` for standard output, or compact if it ends in .npy. Several boards "
+    "take one each, or number a single name.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace an existing recording without asking.")
+@click.option("--raw", is_flag=True, help="Record the ADC's samples too, in FILE.raw.npy.")
+@click.option("--reconnect", is_flag=True, help="Ride out an unplugged cable or a reset.")
+@options.plot
+@options.as_json
+def command(
+    ports: tuple[str, ...],
+    seconds: float | None,
+    outputs: tuple[Path, ...],
+    overwrite: bool,
+    raw: bool,
+    reconnect: bool,
+    plot: Path | None,
+    as_json: bool,
+    **values: Any,
+) -> None:
+    """Stream the envelope from a board, until Ctrl-C or for --seconds.
+
+    A terminal shows a live trace, a pipe gets CSV, and -o records. The exit status is 3 if any
+    value was lost.
+    """
+    request = board_request(values)
+    check_ports(ports)
+    check_picture_path(plot)
+    chosen = choose_outputs(outputs, len(ports) or 1, as_json=as_json)
+    jobs = [
+        Job(
+            port=port,
+            settings=request.settings,
+            connection=request.connection,
+            baud=request.baud,
+            seconds=seconds,
+            output=output,
+            overwrite=check_recording(
+                output, raw=raw, overwrite=overwrite, signal=values["signal"]
+            ),
+            raw=raw,
+            reconnect=reconnect,
+        )
+        for port, output in zip(ports or [None], chosen, strict=True)
+    ]
+    labels = [f"{n} ({port})" for n, port in enumerate(ports, 1)] if len(ports) > 1 else [""]
+    piped = any(output and not recording_paths(output) for output in chosen)
+    console = None if piped else terminal(stdout_is_free=not as_json)
+
+    supervisor = Supervisor(jobs, labels)
+    captures = supervisor.captures
+    picture = plot and StreamPlot(captures)
+    supervisor.run(console)
+
+    with suppress(OSError):  # The terminal may be gone, and the recording is safe by now.
+        _summarise(captures, labels, with_settings=not console)
+    if as_json and (len(captures) > 1 or captures[0].feed or not captures[0].error):
+        click.echo(json.dumps(_json_of(captures), allow_nan=False))
+    if plot and picture and any(capture.totals.values for capture in captures):
+        picture.save(plot)
+    _exit(captures, labels)
+
+
+def _summarise(captures: Sequence[Capture], labels: Sequence[str], *, with_settings: bool) -> None:
+    for capture, label in zip(captures, labels, strict=True):
+        if capture.board and capture.feed:
+            lines = summary(capture.report())
+            if with_settings or label:
+                settings = describe_stream(capture.board.spec.title, capture.feed.info)
+                lines.insert(0, f"{label}: {settings}" if label else settings)
+            click.echo("\n".join(lines), err=True)
+        elif not capture.error:
+            click.echo(f"Ended before the stream began: {capture.reason}", err=True)
+
+
+def _json_of(captures: Sequence[Capture]) -> dict[str, Any]:
+    reports = [capture.report() for capture in captures]
+    if len(reports) == 1:
+        return reports[0]
+    totals = {name: sum(report[name] for report in reports) for name in ("values", "lost")}
+    return totals | {"boards": reports}
+
+
+def _exit(captures: Sequence[Capture], labels: Sequence[str]) -> None:
+    errors = {label: c.error for label, c in zip(labels, captures, strict=True) if c.error}
+    for error in errors.values():
+        if len(captures) == 1 or not isinstance(error, TkpError | OSError):
+            raise error
+    if errors:
+        raise TkpError("\n".join(f"{label}: {error}" for label, error in errors.items()))
+    if any(capture.report()["lost"] for capture in captures):
+        click.get_current_context().exit(EXIT_VALUES_LOST)

@@ -1,0 +1,50 @@
+"""A stream's settings and outcome in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tkp_host.link import StreamInfo
+from tkp_host.units import with_prefix
+
+
+def describe_stream(title: str, info: StreamInfo) -> str:
+    source = "I2S" if info.pin is None else f"pin {info.pin}"
+    return (
+        f"{title}, {source}: {with_prefix(info.fs_hz, 'S/s', 6)}, "
+        f"carrier {with_prefix(info.carrier_hz, 'Hz', 5)}, lag {info.lag}, decimate {info.decimate}"
+    )
+
+
+def describe_losses(lost_by_cause: Mapping[str, int]) -> str:
+    if not lost_by_cause:
+        return "none lost"
+    if len(lost_by_cause) == 1:
+        causes = next(iter(lost_by_cause))
+    else:
+        causes = ", ".join(f"{count:,} {cause}" for cause, count in lost_by_cause.items())
+    return f"{sum(lost_by_cause.values()):,} lost ({causes})"
+
+
+def summary(report: Mapping[str, Any]) -> list[str]:
+    """The lines that close a capture, from its report."""
+    span_s = (report["values"] + report["lost"]) * report["decimate"] / report["fs_hz"]
+    where = f" to {report['output']}" if report["output"] not in (None, "-") else ""
+    lines = [
+        f"Values    {report['values']:,} in {span_s:,.2f} s{where}, "
+        + describe_losses(report["lost_by_cause"])
+    ]
+    if report["mean"] is not None:
+        figures = ", ".join(f"{name} {report[name]:.4g}" for name in ("min", "mean", "max"))
+        lines.append(f"Envelope  {figures} {report['unit']}")
+    if flagged := report["flagged"]:
+        lines.append("Flags     " + ", ".join(f"{n:,} {word}" for word, n in flagged.items()))
+    if missing := report.get("raw_missing"):
+        lines.append(f"Raw       {missing:,} samples are missing, and left as holes")
+    board = f"Board     {report['kernel']} kernel, CPU {report['cpu_load']:.0%}"
+    if report["bad_frames"]:
+        board += f", {report['bad_frames']:,} bad frames"
+    if (ppm := report["clock_ppm"]) is not None:
+        digits = int(report["clock_uncertainty_ppm"] < 10)
+        uncertainty = max(report["clock_uncertainty_ppm"], 0.1)
+        board += f", clock {ppm:+.{digits}f} ± {uncertainty:.{digits}f} ppm against the PC's"
+    return [*lines, board, f"Ended     {report['reason']}"]
