@@ -35,8 +35,15 @@ class Console:
         """Lets about this long pass, or less, sending meanwhile."""
         raise NotImplementedError
 
+    def time_a_piece(self) -> int:
+        """The microseconds that `pump` takes, where a paced sampler has to allow for them."""
+        return 0
+
     def heard_host(self) -> None:
-        """The host sent a heartbeat or a command."""
+        """The host has shown that it is there."""
+
+    def heard_heartbeat(self) -> None:
+        self.heard_host()
 
     def close(self) -> None:
         pass

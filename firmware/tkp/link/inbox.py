@@ -31,7 +31,7 @@ class Inbox:
                 if self._length:
                     return self._take_line()
             elif byte == HEARTBEAT[0] and not self._length:
-                self._console.heard_host()
+                self._console.heard_heartbeat()
             else:
                 self._line[self._length] = byte
                 self._length = (self._length + 1) % MAX_COMMAND_BYTES  # Too long: its CRC fails.

@@ -7,6 +7,7 @@ account of the FIFO, from the baud rate and the clock.
 import machine
 from micropython import const
 
+from tkp import chip
 from tkp.clock import sleep_us, ticks_add, ticks_diff, ticks_ms, ticks_us
 from tkp.link.console import Console
 
@@ -15,6 +16,7 @@ _FIFO_BYTES = const(120)  # of 128
 _PIECE_BYTES = const(48)  # Never 64: the C3 holds such a write back until the next one.
 _LONGEST_REST_US = const(5000)  # The input ring fills in 22 ms.
 _HOST_GONE_MS = const(2000)
+_WINDOW_BYTES = const(3072)  # A PC's serial driver holds 4 kB.
 _UNLIMITED = const(1 << 29)
 
 
@@ -35,6 +37,11 @@ class UartConsole(Console):
         self._heard_ms = ticks_ms()
         self._allowance = self.window
 
+    def heard_heartbeat(self) -> None:
+        if chip.NAME != "esp32":  # A plain UART never blocks.
+            self.window = self.window or _WINDOW_BYTES
+        self.heard_host()
+
     def pump(self) -> None:
         """One piece at most, which takes less time than a step of the chain."""
         if self.baud != USUAL_BAUD and self._host_is_gone():
@@ -52,6 +59,20 @@ class UartConsole(Console):
         if duration_us > 0:
             sleep_us(duration_us)
             self.count_idle(duration_us)
+
+    def time_a_piece(self) -> int:
+        """Call it with an empty outbox. It sends zeros, which a host skips."""
+        times = []
+        for _ in range(3):
+            self.outbox.clear()
+            self.outbox.bytes[:_PIECE_BYTES] = bytes(_PIECE_BYTES)
+            self.outbox.tail = _PIECE_BYTES
+            sleep_us(self._wait_for_room_us(_PIECE_BYTES))
+            began = ticks_us()
+            self.pump()
+            times.append(ticks_diff(ticks_us(), began))
+        self.outbox.clear()
+        return sorted(times)[1]
 
     def set_baud(self, baud: int) -> None:
         """Waits for the FIFO to empty first. Allocates."""

@@ -8,7 +8,7 @@ import machine
 from micropython import const
 
 from tkp import buffers, chip
-from tkp.clock import sleep_us, ticks_add, ticks_diff, ticks_us
+from tkp.clock import ticks_add, ticks_diff, ticks_us
 from tkp.errors import SettingsError
 from tkp.protocol import MICRO
 from tkp.samplers.base import Sampler
@@ -51,6 +51,7 @@ class PacedSampler(Sampler):
         self._period_us, self._period_q8 = divmod(period_q8, 256)
         self._batch = min(self.samples_in(settings.latency_us), _BLOCK * 2 // 3)
         self._was_late = bytearray(_RING)
+        self._asked_uhz = settings.fs_uhz
         self._step_us = 0
         self.start()
         self._read_us = self._time_a_read()
@@ -62,7 +63,12 @@ class PacedSampler(Sampler):
             raise SettingsError(
                 "the sample rate %g S/s is more than this board holds (a read takes %d us and the "
                 "work between reads %d us): use at most %d S/s, or I2S input"
-                % (self.fs_uhz / MICRO, self._read_us, step_us, self.max_fs_uhz * 9 // 10 // MICRO)
+                % (
+                    self._asked_uhz / MICRO,
+                    self._read_us,
+                    step_us,
+                    self.max_fs_uhz * 9 // 10 // MICRO,
+                )
             )
 
     def start(self) -> None:
@@ -74,13 +80,13 @@ class PacedSampler(Sampler):
         wait_us = ticks_diff(self._due_us, ticks_us())
         if wait_us > self._step_us:
             return 0
-        if wait_us > 0:
-            sleep_us(wait_us)
-        self._sample()
+        late_us = -wait_us
+        while late_us < 0:
+            late_us = ticks_diff(ticks_us(), self._due_us)
+        self._sample(late_us)
         return max(wait_us, 0)
 
-    def _sample(self) -> None:
-        late_us = ticks_diff(ticks_us(), self._due_us)
+    def _sample(self, late_us: int) -> None:
         if late_us > self._period_us or self._backlog == _RING:
             self._miss(late_us // (self._period_us + 1) + 1)
             return
@@ -130,7 +136,6 @@ class PacedSampler(Sampler):
         times = []
         for _ in range(_TIMED_READS):
             began = ticks_us()
-            self._due_us = ticks_add(began, 1000)
-            self._sample()
+            self._sample(0)
             times.append(ticks_diff(ticks_us(), began))
         return sorted(times)[-3]

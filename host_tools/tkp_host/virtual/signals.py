@@ -93,9 +93,12 @@ class Recording(Source):
         index = np.arange(first, first + count)
         ratio = rate_hz / self.fs_hz if self.fs_hz else 1.0
         repeats = max(1, round(ratio))
+        position = index / ratio
         if abs(ratio / repeats - 1) <= RATE_TOLERANCE:
-            return self._at(index // repeats)
-        whole, phase = np.divmod(np.rint(index / ratio * _PHASES).astype(np.int64), _PHASES)
+            if repeats == 1:
+                return self._at(index)
+            position = (index - (repeats - 1) / 2) / repeats  # Each run is centred on a sample.
+        whole, phase = np.divmod(np.rint(position * _PHASES).astype(np.int64), _PHASES)
         return (self._at(whole[:, None] + _TAPS) * _sinc_weights()[phase]).sum(axis=1)
 
     def _at(self, index: NDArray[np.int64]) -> Floats:

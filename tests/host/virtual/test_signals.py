@@ -30,7 +30,7 @@ def test_a_file_is_centred_scaled_and_followed_by_mid_rail(tmp_path):
     source = open_signal(tmp_path / "a.wav")
     assert (source.fs_hz, source.length) == (8000, 100)
     assert source.codes(96, 6, 8004).tolist() == [2048, 3891, 2048, 205, 2048, 2048]
-    assert source.codes(0, 6, 24_000).tolist() == [2048] * 3 + [3891] * 3
+    assert source.codes(0, 12, 24_000)[1::3].tolist() == [2048, 3891, 2048, 205]
 
 
 def test_another_rate_resamples_in_time():

@@ -1,0 +1,330 @@
+"""Faults that have happened to people, each on the model of the board that has it."""
+
+import time
+
+import numpy as np
+import pytest
+import serial
+
+import tkp_host
+from tests.support.streams import adc_codes, assert_exact, collect, noise_volts
+from tkp_host import Flag
+from tkp_host.errors import NoAnswerError, RestartedError, UnpluggedError
+from tkp_host.link.assembler import DAMAGED, HOST_TOO_SLOW, OVERRUN
+from tkp_host.virtual import Faults, VirtualBoard
+
+ESP32S = ["esp32", "esp32_s3", "esp32_c3"]
+
+
+def virtual(board="pico", samples=8000, **faults):
+    signal = noise_volts(samples)
+    return tkp_host.connect(
+        "virtual", board=board, signal=signal, fast=True, faults=Faults(**faults)
+    )
+
+
+def stream_exactly(board, fs, samples, meanwhile=None, **settings):
+    stream = board.stream(fs, fs / 11, seconds=samples / fs, **settings)
+    blocks = [next(stream)]
+    if meanwhile:
+        meanwhile()
+    got = collect([*blocks, *stream])
+    assert_exact(got, stream, adc_codes(board, samples))
+    return stream
+
+
+@pytest.mark.parametrize("name", ["pico", "pico2"])
+def test_the_rate_can_change_again_and_again_and_is_not_a_step_off(name):
+    with tkp_host.connect("virtual", board=name, tone=300, fast=True) as board:
+        for asked, real in [
+            (8000, 8000),
+            (500_000, 500_000),
+            (498_000, 500_000),
+            (495_000, 48e6 / 97),
+            (44_100, 48e6 * 256 / 278_639),
+            (733, 48e6 * 256 / 16_763_984),
+            (8000, 8000),
+        ]:
+            stream = board.stream(asked, 290, frequency=True, decimate=asked // 10, seconds=0.15)
+            hertz = np.concatenate([block.frequency_hz for block in stream])
+            assert stream.info.fs_hz == pytest.approx(real, rel=1e-9)
+            np.testing.assert_allclose(hertz, 300, rtol=3e-4)
+
+
+@pytest.mark.parametrize("name", ["pico", "pico2"])
+def test_the_first_samples_are_not_stale(name):
+    with virtual(name, stale_fifo=True) as board:
+        for _ in range(2):
+            assert stream_exactly(board, 48_000, 2000).lost == 0
+
+
+def read_until(port, wanted):
+    assert port.read_until(wanted).endswith(wanted)
+
+
+def test_ctrl_c_returns_to_the_repl_with_the_adc_stopped():
+    with VirtualBoard() as model:
+        board = tkp_host.connect(model.port)
+        next(board.stream(100_000, 9000))
+        board.channel.close()  # As if the host had died.
+        with serial.serial_for_url(model.port, timeout=30) as port:
+            port.write(b"\x03")
+            read_until(port, b"\r\n>>> ")
+            port.write(b"import machine; print('running', machine.mem32[0x4004C000] >> 3 & 1)\r")
+            read_until(port, b"running 0")
+        with tkp_host.connect(model.port) as board:
+            assert len(collect(board.stream(8000, 500, seconds=0.05)).index)
+
+
+def test_an_adc_left_running_by_another_program_spoils_nothing():
+    with VirtualBoard(noise_volts(2000), fast=True) as model:
+        with serial.serial_for_url(model.port, timeout=30) as port:
+            port.write(b"\x03")
+            read_until(port, b">>> ")
+            port.write(b"from machine import ADC, mem32; ADC(27); b = 0x4004C000\r")
+            port.write(b"mem32[b + 8] = 3; mem32[b + 16] = 99 << 8; mem32[b] = 0x1009\r\x04")
+            read_until(port, b"soft reboot")
+        with tkp_host.connect(model.port) as board:
+            board.model = model
+            assert stream_exactly(board, 48_000, 2000).lost == 0
+
+
+@pytest.mark.parametrize("name", ["pico", "esp32"])
+def test_line_ends_and_ctrl_c_pass_through_as_data(name):
+    codes = np.tile([0x0A0A, 0x030D, 0x0303, 0x0D0A, 0x0003, 0x000A, 0x0404], 200)
+    with virtual(name) as board:
+        stream, blocks = board.inject(codes, 1000, 3, lag=3, bias=3, decimate=3)
+        assert_exact(collect(blocks), stream, codes)
+        board.model.set_signal(np.full(9, 0x0A0A * 3.3 / 4096 if name == "pico" else 0x030A / 1000))
+        stream = board.stream(2000, 100, seconds=0.1, raw=True)
+        assert collect(stream).codes[0] & 0xFF == 0x0A
+    assert (stream.lost, stream.bad_frames) == (0, 0)
+
+
+@pytest.mark.parametrize("name", ["pico", "pico2"])
+@pytest.mark.parametrize("stall_ms", [13, 8192 / 500, 17, 3000, 300_000])
+def test_a_lapped_ring_loses_a_counted_number_of_values(name, stall_ms):
+    with tkp_host.connect("virtual", board=name, signal="am", tone=41_234.5, fast=True) as board:
+        stream = board.stream(500_000, 40_000, decimate=50)
+        blocks = [next(stream)]
+        board.model.stall(stall_ms)
+        while blocks[-1].time_s[-1] < stall_ms / 1000 + blocks[0].time_s[-1] + 0.3:
+            blocks.append(next(stream))
+        for block in blocks:
+            first = block.first_index * 50
+            codes = board.model.source.codes(first, len(block.envelope) * 50 + 12, 500_000)
+            expected = stream.info.reference().feed(codes).counts * stream.info.volts_per_count
+            assert np.array_equal(block.envelope, expected)
+    assert stream.lost_by_cause.get(OVERRUN, 0) >= (stall_ms - 14.4) * 10
+
+
+def test_a_stall_is_counted_when_averaging_down():
+    with virtual(samples=10) as board:
+        board.model.set_signal("am", tone=7.3)
+        stream = board.stream(100, 7.3, seconds=120)
+        blocks = [next(stream)]
+        board.model.stall(12_345)
+        got = collect([*blocks, *stream])
+        means = (board.model.source.codes(0, 120_000, 1000).reshape(-1, 10).sum(axis=1) + 5) // 10
+        assert_exact(got, stream, means)
+    assert stream.lost_by_cause.keys() == {OVERRUN}
+
+
+@pytest.mark.parametrize("name", ["pico", "pico2"])
+def test_sampling_goes_on_past_the_end_of_a_dma_count(name, tmp_path):
+    main = (
+        "import tkp.app, tkp.samplers.rp2_dma as dma\ndma.TRANSFER_COUNT = 1 << 15\ntkp.app.run()\n"
+    )
+    (tmp_path / "main.py").write_text(main)
+    signal = noise_volts(200_000)
+    with tkp_host.connect("virtual", board=name, signal=signal, fast=True, flash=tmp_path) as board:
+        assert stream_exactly(board, 200_000, 200_000).lost == 0
+
+
+@pytest.mark.parametrize("name", ESP32S)
+def test_a_paced_sampler_counts_what_a_stall_cost(name):
+    with virtual(name, 30_000) as board:
+        stream = board.stream(2000, 170, seconds=15)
+        blocks = [next(stream)]
+        board.model.stall(250.1)
+        got = collect([*blocks, *stream])
+        assert_exact(got, stream, adc_codes(board, 30_000))
+    assert stream.lost_by_cause.keys() == {OVERRUN}
+    assert 250 <= stream.lost < 270
+
+
+def test_a_late_sample_is_flagged():
+    with tkp_host.connect("virtual", board="esp32") as board:
+        stream = board.stream(200, 30, decimate=1, seconds=1)
+        blocks = []
+        for block in stream:
+            board.model.stall(3 + len(blocks) % 8 / 2)
+            blocks.append(block)
+    got = collect(blocks)
+    late = got.flags & Flag.LATE > 0
+    assert np.abs(got.envelope[late] - 1).max() > 0.06
+    np.testing.assert_allclose(got.envelope[~late], 1, atol=0.06)
+
+
+@pytest.mark.parametrize("stall_ms", [30, 45, 1234])
+def test_blocks_that_the_i2s_driver_drops_are_counted(stall_ms):
+    volts = noise_volts(480_000)
+    with virtual("esp32_s3") as board:
+        board.model.set_signal(volts)
+        stream = board.stream(48_000, 4000, i2s=(1, 2, 4), decimate=400, seconds=10)
+        blocks = [next(stream)]
+        board.model.stall(stall_ms)
+        got = collect([*blocks, *stream])
+        whole = collect(board.stream(48_000, 4000, i2s=(1, 2, 4), decimate=400, seconds=10))
+    assert whole.lost == 0
+    assert len(got.index) + got.lost == len(whole.index)
+    assert np.array_equal(got.envelope, whole.envelope[got.index])
+    assert (got.lost > 0) == (stall_ms > 40)
+
+
+@pytest.mark.parametrize(
+    ("name", "fs", "cause"),
+    [
+        ("pico", 48_000, HOST_TOO_SLOW),
+        ("esp32", 2000, DAMAGED),
+        ("esp32_s3", 2000, DAMAGED),
+        ("esp32_c3", 2000, DAMAGED),
+    ],
+)
+def test_a_host_that_stalls_for_seconds_gets_a_counted_gap(name, fs, cause):
+    with virtual(name, 20 * fs) as board:
+        stream = stream_exactly(board, fs, 20 * fs, lambda: board.model.stall_host(5000))
+    assert stream.lost_by_cause.get(cause, 0) > 0
+
+
+def test_a_slow_reader_gets_gaps_and_the_right_times():
+    with tkp_host.connect("virtual", signal=noise_volts(300_000)) as board:
+        stream = stream_exactly(board, 100_000, 300_000, lambda: time.sleep(2), decimate=1)
+    assert stream.lost_by_cause.keys() == {HOST_TOO_SLOW}
+
+
+@pytest.mark.parametrize("name", ["esp32_s3", "esp32_c3"])
+def test_a_slow_reader_never_blocks_a_paced_sampler(name):
+    with tkp_host.connect("virtual", board=name, signal=noise_volts(20_000)) as board:
+        stream = stream_exactly(board, 8000, 20_000, lambda: time.sleep(2), decimate=4)
+    assert stream.lost_by_cause.keys() == {HOST_TOO_SLOW}
+
+
+def test_the_host_raises_dtr_and_says_so_when_nothing_comes():
+    with tkp_host.connect("virtual", transport="rfc2217") as board:
+        assert len(collect(board.stream(8000, 500, seconds=0.05)).index)
+    with pytest.raises(NoAnswerError, match="tkp flash"):
+        tkp_host.connect("virtual", faults=Faults(dtr_low=True), patience=0.05)
+
+
+@pytest.mark.parametrize("name", ESP32S)
+def test_a_board_that_resets_when_the_port_opens_still_streams(name):
+    with virtual(name, reset_on_open=True) as board:
+        assert stream_exactly(board, 2000, 500).lost == 0
+        assert board.model.boots == 2
+
+
+def test_a_c3_never_holds_a_frame_back():
+    with virtual("esp32_c3") as board:
+        for length in range(70):  # Replies of every length modulo 64 are answered at the first try.
+            board.channel.write(board.channel.new_command("x" * length, {}))
+            assert "no command" in board.channel.await_reply(30)["error"]
+
+
+@pytest.mark.parametrize("name", ESP32S)
+def test_the_default_output_fits_the_uart_and_more_needs_a_higher_baud_rate(name):
+    with virtual(name, 16_000) as board:
+        assert stream_exactly(board, 8000, 16_000).lost == 0
+        throttled = stream_exactly(board, 8000, 16_000, decimate=1)
+        assert throttled.lost_by_cause.keys() == {HOST_TOO_SLOW}
+        assert stream_exactly(board, 8000, 16_000, decimate=1, baud=921_600).lost == 0
+        assert board.stream(2000, 100).info.link_bytes_per_s == 11_520
+
+
+def test_the_baud_rate_comes_back_when_the_host_dies():
+    with VirtualBoard(board="esp32") as model:
+        board = tkp_host.connect(model.port)
+        next(board.stream(2000, 100, baud=921_600))
+        board.channel.close()
+        with tkp_host.connect(model.port, on_text=str) as board:
+            assert board.stream(2000, 100).info.link_bytes_per_s == 11_520
+
+
+def test_slower_adc_reads_lower_the_rate_that_is_accepted():
+    with virtual("esp32", adc_read_us=35) as board:
+        assert stream_exactly(board, 10_000, 3000).lost == 0
+    with virtual("esp32", adc_read_us=95) as board:
+        with pytest.raises(tkp_host.errors.SettingsError, match=r"at most (\d+) S/s") as refusal:
+            board.stream(10_000, 900)
+        offered = int(str(refusal.value).split("at most ")[1].split()[0])
+        stream = board.stream(offered, 900, seconds=0.5)
+        assert not collect(stream).flags.any()
+
+
+@pytest.mark.parametrize("name", ["pico", *ESP32S])
+def test_the_ticks_wrap_in_mid_stream(name):
+    with virtual(name, 24_000, ticks_wrap_after_s=8) as board:
+        assert board.model.time_s < 8
+        stream = stream_exactly(board, 2000, 24_000)
+    assert stream.lost == 0
+    assert 0 < stream.cpu_load < 0.6
+
+
+def test_the_value_index_passes_the_small_int_limit():
+    with virtual() as board:
+        info = board.stream(8000, 500, decimate=1).info
+        got = collect(board.start(info, 4000, first_index=2**30 - 2000))
+    assert np.array_equal(got.index, 2**30 - 2000 + np.arange(4000))
+
+
+@pytest.mark.parametrize("name", ["pico", "esp32"])
+def test_a_signal_with_no_bias_is_flagged_as_clipped(name):
+    with tkp_host.connect("virtual", board=name, fast=True, faults=Faults(no_bias=True)) as board:
+        assert (collect(board.stream(2000, 100, seconds=0.2)).flags & Flag.CLIPPED).all()
+
+
+def test_a_repeated_command_is_answered_but_not_run_again(monkeypatch):
+    with virtual() as board:
+        write = board.channel.write
+
+        def write_twice(line):
+            write(line)
+            board.channel.await_reply(30)
+            time.sleep(0.05)
+            write(line)
+
+        monkeypatch.setattr(board.channel, "write", write_twice)
+        board.model.set_signal(noise_volts(400_000))
+        assert stream_exactly(board, 8000, 400_000).lost == 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "error"), [("power_cycle", RestartedError), ("unplug", UnpluggedError)]
+)
+def test_a_board_that_goes_away_ends_the_stream_with_the_cause(fault, error):
+    with tkp_host.connect("virtual") as board:
+        stream = board.stream(8000, 500)
+        next(stream)
+        getattr(board.model, fault)()
+        with pytest.raises(error):
+            list(stream)
+
+
+def test_missing_or_mismatched_firmware_says_to_deploy(tmp_path):
+    with pytest.raises(tkp_host.TkpError, match="no tkp firmware: run `tkp deploy`"):
+        tkp_host.connect("virtual", firmware=False)
+    for change, words in [
+        ("import tkp.identity as i; i.VERSION = '0.0.1'", "firmware 0.0.1 .* run `tkp deploy`"),
+        ("import tkp.protocol as p; p.PROTOCOL_VERSION = 9", "protocol 9 .* run `tkp deploy`"),
+    ]:
+        (tmp_path / "main.py").write_text(f"{change}\nimport tkp.app\ntkp.app.run()\n")
+        with pytest.raises(tkp_host.TkpError, match=words):
+            tkp_host.connect("virtual", flash=tmp_path)
+
+
+def test_a_users_program_is_interrupted_and_its_text_is_shown(tmp_path):
+    (tmp_path / "main.py").write_text("import time\nwhile 1: print('mine'); time.sleep_ms(50)\n")
+    heard = []
+    with tkp_host.connect("virtual", flash=tmp_path, on_text=heard.append) as board:
+        assert len(collect(board.stream(8000, 500, seconds=0.05)).index)
+    assert "mine" in "".join(heard)
