@@ -52,7 +52,7 @@ class Feed:
         self._reconnector = reconnector
         self._say = say
         self._clock = ClockComparison(0, host_time_s())
-        self._first_index = 0
+        self.first_index = 0  # Of the present stream.
         self._gap: Counter[str] = Counter()  # Lost, and not yet told with a block.
         # Of the streams before this one, and of the outages between them:
         self._lost: Counter[str] = Counter()
@@ -121,7 +121,7 @@ class Feed:
         """Waits for the board and starts it where the PC's clock says. False if it is too late."""
         self.connected = False
         self.board.channel.close()
-        missing_from = self._first_index + self.stream.values + self.stream.lost
+        missing_from = self.first_index + self.stream.values + self.stream.lost
         counted = 0
         told = set()
         while True:
@@ -163,7 +163,7 @@ class Feed:
             self._clock = ClockComparison(index / self.info.values_per_s, host_time_s())
             self._lost += Counter(self.stream.lost_by_cause)
             self._bad_frames += self.stream.bad_frames
-            self.board, self.stream, self._first_index = board, stream, index
+            self.board, self.stream, self.first_index = board, stream, index
             self.reconnects += 1
             self.connected = True
         return self.connected
