@@ -1,0 +1,196 @@
+"""Prints the envelope as text, for a serial plotter or a terminal. It needs no host tools."""
+
+import gc
+import select
+import sys
+
+from micropython import const
+
+from tkp import chip
+from tkp.clock import ticks_diff, ticks_ms, ticks_us
+from tkp.errors import SettingsError
+from tkp.link.console import UsbConsole, is_ready, open_console, poller
+from tkp.link.outbox import Outbox
+from tkp.loop import Loop
+from tkp.plan import MAX_DECIMATE, check_number, check_rate
+from tkp.prepare import prepare
+from tkp.protocol import MICRO
+from tkp.settings import Settings
+from tkp.text_lines import GAP, ArduinoLines, CsvLines, TeleplotLines
+from tkp.words import CLIPPED, FLAG_BITS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from tkp.samplers.base import Sampler
+
+STYLES = {
+    "arduino": ArduinoLines,
+    "thonny": ArduinoLines,
+    "teleplot": TeleplotLines,
+    "csv": CsvLines,
+}
+MOST_LINES_A_SECOND = const(200)
+
+_OUTBOX_BYTES = const(1024)  # Small, so that a plotter that has paused gets little stale text.
+_BYTES_A_STEP = const(8)
+_STALL_MS = const(150)
+
+
+class _BytewiseUsbConsole(UsbConsole):
+    """Lines do not come in whole packets, so only the one byte that polling promises is safe."""
+
+    packet_bytes = 1
+
+    def pump(self) -> None:
+        for _ in range(_BYTES_A_STEP):
+            if self.outbox.waiting() and is_ready(self._output, 0):
+                self._send_packet()
+
+    def _send_packet(self) -> int:
+        count = self._write(self.outbox.bytes, self.outbox.head, 1) or 0
+        self.outbox.sent(count)
+        return count
+
+
+class Printer:
+    """Takes the arguments of `run`. `rate` is the values a second that it really prints, and
+    `lines.lost` how many it could not. Between `start` and `stop`, `loop.run_once` does the work
+    and does not allocate."""
+
+    def __init__(
+        self,
+        fs: float,
+        carrier: "float | None" = None,
+        *,
+        style: str = "arduino",
+        rate: "float | None" = None,
+        **settings: "Any",
+    ) -> None:
+        if style not in STYLES:
+            raise SettingsError("style is %r: use one of %s" % (style, ", ".join(sorted(STYLES))))
+        self.console = open_console() if chip.IS_ESP32 else _BytewiseUsbConsole()
+        self.console.outbox = Outbox(_OUTBOX_BYTES)
+        self.loop = Loop(self.console)
+        checked = _settings(fs, carrier, **settings)
+        self.lines = STYLES[style](self.console.outbox, checked.frequency)
+        checked.decimate = self._decimate(checked, rate)
+        self._input = poller(sys.stdin, select.POLLIN)
+        self._read_into: "Any" = sys.stdin.buffer.readinto  # type: ignore[union-attr]
+        self._typed = bytearray(1)
+        self.acquisition = prepare(checked, 0, self._time_a_record(), self._wait, self._use_sampler)
+        self.acquisition.sinks = [self.lines]
+        self.rate = self.acquisition.chain.plan.fs_hz / checked.decimate
+        self.loop.steps = [self._send, self._drop_input, self.acquisition.track]
+        self.loop.steps.append(self.acquisition.deliver)
+
+    def start(self) -> None:
+        self.lines.begin(self.acquisition)
+        gc.collect()
+        self.acquisition.start()
+
+    def stop(self) -> None:
+        self.acquisition.stop()
+
+    def _decimate(self, settings: Settings, rate: "float | None") -> int:
+        """For the rate that is asked for, held to what a plotter and half of the link carry."""
+        lines = self.lines
+        rate_uhz = _millionths("rate", lines.usual_rate if rate is None else rate)
+        if rate_uhz * MAX_DECIMATE < settings.fs_uhz:
+            raise SettingsError(
+                "rate is %r: give at least %g values a second, or a lower fs"
+                % (rate, settings.fs_uhz / MICRO / MAX_DECIMATE)
+            )
+        record_bytes = lines.usual_bytes + lines.frequency_bytes * settings.frequency
+        most = min(MOST_LINES_A_SECOND, self.console.bytes_per_s // (2 * record_bytes))
+        nearest = (settings.fs_uhz + rate_uhz // 2) // rate_uhz
+        return max(nearest, -(-settings.fs_uhz // (most * MICRO)))
+
+    def _time_a_record(self) -> int:
+        """Microseconds to spell a long one. A paced sampler must leave room for that."""
+        spare = type(self.lines)(Outbox(_OUTBOX_BYTES), self.lines.with_frequency)
+        times = []
+        for _ in range(3):
+            began = ticks_us()
+            spare.add_record(1 << 20 + FLAG_BITS | CLIPPED, 1 << 27, GAP)
+            times.append(ticks_diff(ticks_us(), began))
+        return min(times)
+
+    def _use_sampler(self, sampler: "Sampler") -> None:
+        self.loop.sampler = sampler
+
+    def _wait(self) -> None:
+        self.loop.pace()
+        self._drop_input()
+        self.loop.rest()
+
+    def _send(self) -> None:
+        """Only a write that hangs shows that the USB port of an S3 or C3 is not being read. It
+        then drops the text, perhaps in mid-line, so that line is ended before the next."""
+        began = ticks_ms()
+        self.console.pump()
+        if chip.IS_ESP32 and ticks_diff(ticks_ms(), began) > _STALL_MS:
+            self.console.outbox.clear()
+            self.lines.count_lost(1)
+            self.lines.add_text(b"\r\n")
+
+    def _drop_input(self) -> None:
+        """Unread input would fill the port, and Ctrl-C would no longer get in."""
+        for _ in range(_BYTES_A_STEP):
+            if not is_ready(self._input, 0):
+                return
+            self._read_into(self._typed)
+
+
+def run(fs: float, carrier: "float | None" = None, **options: "Any") -> None:
+    """Prints the envelope in volts until Ctrl-C. Frequencies are in hertz; None measures the
+    carrier. The options are `style`, `rate`, `pin`, `i2s`, `gain`, `lag`, `bias` (volts), `band`,
+    `cull`, `frequency` and `math`.
+    """
+    printer = Printer(fs, carrier, **options)
+    try:
+        printer.start()
+        while True:
+            printer.loop.run_once()
+    finally:
+        printer.stop()
+
+
+def _settings(
+    fs: float,
+    carrier: "float | None",
+    *,
+    pin: "int | None" = None,
+    i2s: "tuple[int, int, int] | None" = None,
+    gain: int = 1,
+    lag: "int | None" = None,
+    bias: "float | None" = None,
+    band: "tuple[float, float] | None" = None,
+    cull: bool = False,
+    frequency: bool = False,
+    math: str = "int",
+) -> Settings:
+    check_rate(fs)
+    return Settings(
+        {
+            "fs_uhz": _millionths("fs", fs),
+            "carrier_uhz": None if carrier is None else _millionths("carrier", carrier),
+            "bias_uv": None if bias is None else _millionths("bias", bias),
+            "band_uhz": [_millionths("band", edge) for edge in band] if band else None,
+            "source": "i2s" if i2s else "adc",
+            "i2s_pins": i2s,
+            "pin": pin,
+            "gain": gain,
+            "lag": lag,
+            "cull": cull,
+            "frequency": frequency,
+            "math": math,
+        }
+    )
+
+
+def _millionths(name: str, value: float) -> int:
+    """The whole part goes on its own, since a board's floats have only seven digits."""
+    whole = int(check_number(name, value))
+    return whole * MICRO + round((value - whole) * MICRO)
