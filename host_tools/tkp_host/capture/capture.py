@@ -101,8 +101,8 @@ class Capture(threading.Thread):
         job = self.job
         dial = partial(connect, job.port, on_text=self._show_text, **job.connection)
         self.board = board = stack.enter_context(self.stop.run(dial, Board.close))
-        options = vars(job.settings) | {"seconds": job.seconds, "raw": job.raw, "baud": job.baud}
-        stream = self.stop.run(partial(board.stream, **options))
+        options: dict[str, Any] = {"seconds": job.seconds, "raw": job.raw, "baud": job.baud}
+        stream = self.stop.run(partial(board.stream, **options, **vars(job.settings)))
         info = stream.info
         self._metadata = stream_metadata(board, stream)
         for warning in overload_warnings(info, raw=job.raw):
