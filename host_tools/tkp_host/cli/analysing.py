@@ -149,9 +149,10 @@ def recorded_envelope(file: Path, signal: Signal, chain: Mapping[str, Any]) -> E
                 "leave it out, or set it when recording"
             )
     known = {} if is_dash(file) else metadata.load(file)
+    bias = known.get("bias", known.get("bias_counts"))  # Only whether there is one matters.
     try:
         settings = {name: known[name] for name in ("lag", "decimate")}
-        plan = Plan(known["fs_hz"], known["carrier_hz"], bias=known.get("bias"), **settings)
+        plan = Plan(known["fs_hz"], known["carrier_hz"], bias=bias, **settings)
     except (KeyError, SettingsError):
         plan = None
     if plan and not math.isclose(plan.fs_hz / plan.decimate, signal.fs, rel_tol=0.01):

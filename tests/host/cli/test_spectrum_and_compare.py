@@ -25,6 +25,26 @@ def test_a_bearing_gives_its_fault_frequency(shared_data, name, fault_hz, option
     assert strongest(result)[0] == pytest.approx(fault_hz, abs=0.1)
 
 
+def streamed(signal, tmp_path, *options):
+    path = tmp_path / "board.csv"
+    run("stream", "--port", "virtual", "--signal", signal, "--fast", "-o", path, *options)
+    return path
+
+
+@pytest.mark.parametrize(("name", "fault_hz"), BEARINGS)
+def test_a_bearing_gives_it_through_the_virtual_board_too(shared_data, tmp_path, name, fault_hz):
+    path = streamed(shared_data / "signals" / name, tmp_path)
+    result = run_json("spectrum", path, "--range", 10, 500)
+    assert strongest(result)[0] == pytest.approx(fault_hz, abs=0.1)
+
+
+def test_a_boards_droop_is_undone_for_the_bias_that_it_used(tmp_path):
+    signal = wav(tmp_path / "am.wav", am(800.3, 0.3), AM_FS_HZ)
+    result = run_json("spectrum", streamed(signal, tmp_path, "--carrier", 2400, "--bias", 1.65))
+    peak_v = 0.9 * 1.65  # Of the file's peak, 1.3.
+    assert strongest(result) == pytest.approx((800.3, 0.3 / 1.3 * peak_v), rel=0.01)
+
+
 @pytest.mark.parametrize("modulation_hz", [100, 100.5, 101])
 def test_the_papers_comparison_on_and_between_bins(tmp_path, modulation_hz):
     result = run_json("compare", wav(tmp_path / "am.wav", am(modulation_hz) + 0.3, AM_FS_HZ))
