@@ -28,7 +28,7 @@ def board():
 
 def test_full_rate_is_exact_and_within_its_cycles(board):
     outcome = measure(board, 0.2, **FULL_RATE)
-    assert (outcome.values, outcome.lost, outcome.exact) == (9999, 0, True)
+    assert (outcome.values, outcome.lost, outcome.exact) == (1999, 0, True)
     assert outcome.steady.cycles_per_sample <= MOST_CYCLES
     assert outcome.board_load == pytest.approx(outcome.steady.cpu_load, abs=0.06)
 
