@@ -53,6 +53,7 @@ class Analog:
         self._loop = RcLoop(self._corner_hz)
         self._looped_pin = self._jumper
         self._stimulated = False
+        self._pulls: dict[int, int] = {}
 
     def play(self, source: Source, only_loop: bool) -> None:
         if self._tuning:
@@ -83,6 +84,9 @@ class Analog:
     def record(self, time_us: int, kind: int, pin: int, value: int, frequency_hz: int) -> None:
         if kind == wire.SIGNAL_START:
             self._signal_start_us = time_us
+            return
+        if kind == wire.PULL:
+            self._pulls[pin] = value
             return
         name, full_scale = _OUTPUT_KINDS[kind]
         share, start_us = value / full_scale, self._signal_start_us
@@ -116,6 +120,8 @@ class Analog:
             return np.full(count, _TEMPERATURE_SENSOR_V)
         time_s = np.arange(first, first + count) / rate_hz
         if faults.floating_input or (self._pin not in (None, pin) and not is_i2s):
+            if pull := self._pulls.get(pin):
+                return np.full(count, RAIL_V if pull == wire.PULL_UP else 0.0)
             drift_v = 0.7 + 0.25 * np.sin(2 * np.pi * 0.3 * time_s)
             hum_v = 0.15 * np.sin(2 * np.pi * _MAINS_HZ * time_s)
             return drift_v + hum_v + 0.01 * _noise(first, count)

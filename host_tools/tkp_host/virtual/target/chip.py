@@ -46,6 +46,7 @@ class Chip:
     max_watchdog_ms = NEVER_US
     pwm_range_hz = (1, 40_000_000)
     pin_count = 0
+    pins_without_pulls = range(0)
     cpu_hz = 0
     reset_cause = 0
     # What a call into the hardware costs, and how much real time may count between two

@@ -26,6 +26,8 @@ class Esp32(Chip):
     def __init__(self, link: Link, config: dict[str, Any]) -> None:
         super().__init__(link, config)
         self.pin_count, self.adc1_pins, self.adc2_pins = _PINS[self.name]
+        if self.name == "esp32":
+            self.pins_without_pulls = range(34, 40)
         self.reset_cause = (1, _HARD_RESET, 3)[config["cause"]]
         ADC.chip = DAC.chip = UART.chip = I2S.chip = self
 

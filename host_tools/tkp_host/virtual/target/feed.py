@@ -45,7 +45,11 @@ class Feed:
 
     def pwm_changed(self) -> None:
         if self._link.reply[wire.LOOPED]:
-            self._end = 0
+            self.discard()
+
+    def discard(self) -> None:
+        """The input has changed, so what was fetched ahead is void."""
+        self._end = 0
 
     def at(self, index: int) -> int:
         """One 16-bit sample."""

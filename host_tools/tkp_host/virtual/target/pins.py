@@ -12,13 +12,17 @@ _FREQUENCY, _DUTY = range(2)
 class Pin:
     chip: Any = None
     IN, OUT, OPEN_DRAIN = range(3)
-    PULL_UP, PULL_DOWN = 1, 2
+    PULL_UP, PULL_DOWN = wire.PULL_UP, wire.PULL_DOWN
 
     def __init__(self, name: Any, mode: int = -1, pull: Any = -1, *, value: Any = None) -> None:
         self.number = self.chip.pin_number(name)
         self.init(mode, pull, value=value)
 
     def init(self, mode: int = -1, pull: Any = -1, *, value: Any = None) -> None:
+        chip = self.chip
+        if pull != -1 and self.number not in chip.pins_without_pulls:
+            chip.link.record(chip.clock.observe(), wire.PULL, self.number, pull or wire.NO_PULL, 0)
+            chip.feed.discard()
         if value is not None:
             self.value(value)
         elif mode in (Pin.OUT, Pin.OPEN_DRAIN):

@@ -26,7 +26,8 @@ REPLY_WORDS = 9
 
 # An event is (time in µs, kind, pin, value, frequency in Hz).
 EVENT_WORDS = 5
-LEVEL, PWM, DAC, SIGNAL_START = range(4)
+LEVEL, PWM, DAC, SIGNAL_START, PULL = range(5)
+NO_PULL, PULL_UP, PULL_DOWN = range(3)
 
 # CAUSE of a reset
 POWER_ON, REQUESTED, WATCHDOG = range(3)
