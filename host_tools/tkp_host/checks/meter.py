@@ -1,0 +1,58 @@
+"""A board under test: what is behind its port, and streams of a fitting length from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from tkp_host.checks.capture import Capture
+from tkp_host.link import Board, Stream
+from tkp_host.virtual import VirtualBoard
+
+SAMPLES_PER_CYCLE = 12.5
+_ALWAYS_HELD_HZ = 100
+_PACED_MARGIN = 0.9
+_EMULATED_SHARE = 0.1  # The emulator takes about a minute for a second.
+
+
+@dataclass(frozen=True)
+class Meter:
+    """`pin` is the input that its checks sample; None is the board's usual one."""
+
+    board: Board
+    pin: int | None = None
+
+    @property
+    def kind(self) -> str:
+        """`real`, `virtual` or `emulated`. A model that another program started passes for real."""
+        if self.board.model is None:
+            return "real"
+        return "virtual" if isinstance(self.board.model, VirtualBoard) else "emulated"
+
+    @cached_property
+    def top_fs_hz(self) -> float:
+        """An rp2's limit, or a little under what an ESP32 has timed itself at: that varies."""
+        if self.board.spec.is_rp2:
+            return self.board.spec.max_fs_hz
+        with self.stream(None, _ALWAYS_HELD_HZ) as stream:
+            return round(_PACED_MARGIN * stream.info.max_fs_hz, -1)
+
+    @property
+    def usual_fs_hz(self) -> float:
+        """The board's default rate, unless its ADC is too slow for that."""
+        return min(self.board.spec.default_fs_hz, self.top_fs_hz)
+
+    def duration_s(self, seconds: float) -> float:
+        return seconds * _EMULATED_SHARE if self.kind == "emulated" else seconds
+
+    def stream(self, seconds: float | None, fs: float | None = None, **settings: Any) -> Stream:
+        """A stream that works whatever is on the input, at the board's usual rate by default."""
+        fs = fs or self.usual_fs_hz
+        settings.setdefault("carrier", fs / SAMPLES_PER_CYCLE)
+        duration_s = seconds and self.duration_s(seconds)
+        return self.board.stream(fs, seconds=duration_s, pin=self.pin, **settings)
+
+    def capture(self, seconds: float, fs: float | None = None, **settings: Any) -> Capture:
+        return Capture.read(self.stream(seconds, fs, **settings))
+
+    def probe(self, what: str, **arguments: Any) -> dict[str, Any]:
+        return self.board.channel.command("probe", what=what, **arguments)
