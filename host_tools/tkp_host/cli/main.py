@@ -28,6 +28,7 @@ COMMANDS = {
     "flash": "Put stock MicroPython on a board.",
     "deploy": "Put the firmware on a board.",
     "doctor": "Check a board, its link and its input.",
+    "accept": "Run the acceptance suite on a board, and write a report.",
     "node": "Set up and query a standalone sensor node.",
 }
 

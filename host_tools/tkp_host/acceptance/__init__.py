@@ -1,0 +1,1 @@
+"""The board acceptance suite, which `tkp accept` runs."""

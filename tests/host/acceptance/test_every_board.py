@@ -1,0 +1,87 @@
+"""`tkp accept` on healthy boards."""
+
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from tkp_host.acceptance import runner
+from tkp_host.boards import builtin_boards
+from tkp_host.cli.main import cli
+from tkp_host.virtual import VirtualBoard
+
+CHECKS = [
+    "tables",
+    "kernels",
+    "float_chain",
+    "stream",
+    "sample_count",
+    "sample_rate",
+    "highest_rate",
+    "link_throughput",
+    "cycles",
+    "loopback",
+]
+
+
+@pytest.fixture(autouse=True)
+def in_a_project_with_its_own_pytest_settings(tmp_path, monkeypatch):
+    (tmp_path / "pytest.ini").write_text("[pytest]\naddopts = --no-such-option\n")
+    (tmp_path / "conftest.py").write_text("raise SystemExit\n")
+    monkeypatch.setenv("PYTEST_ADDOPTS", "--no-such-option")
+    monkeypatch.chdir(tmp_path)
+
+
+def accept(*arguments, status=0):
+    done = CliRunner().invoke(cli, ["accept", *arguments], catch_exceptions=False)
+    assert done.exit_code == status, done.output
+    return done
+
+
+def results_of(done):
+    return {check["check"]: check["result"] for check in json.loads(done.stdout)["checks"]}
+
+
+@pytest.mark.parametrize("board", builtin_boards())
+def test_every_virtual_board_is_accepted(board, tmp_path):
+    done = accept("--port", "virtual", "--board", board, "--json")
+    assert results_of(done) == dict.fromkeys(CHECKS, "pass") | {"cycles": "not shown"}
+    report = (tmp_path / "tkp-report.txt").read_text(encoding="utf-8")
+    assert f"{builtin_boards()[board].title} (virtual)" in report
+    assert "ACCEPTED: 9 passed, 0 failed, 1 not shown." in report
+    assert "say nothing about a real board's speed" in " ".join(report.split())
+
+
+@pytest.mark.emulator
+@pytest.mark.timeout(600)
+def test_the_emulated_pico_shows_its_cycles():
+    done = accept("--port", "emulator", "--only", "tables or cycles or loopback", "--json")
+    assert results_of(done) == {"tables": "pass", "cycles": "pass", "loopback": "not shown"}
+
+
+def test_a_real_port_drives_no_pin_unasked_and_a_missing_jumper_fails(tmp_path):
+    with VirtualBoard(pin=27) as board:
+        unwired = accept("--port", board.port, "--only", "loopback", "-o", "-")
+        assert not board.outputs()
+        assert "not shown  loopback         needs a jumper" in unwired.stdout
+        assert "--stimulus-pin" in unwired.stdout
+        assert not (tmp_path / "tkp-report.txt").exists()
+        wrong = accept("--port", board.port, "--only", "loopback", "--stimulus-pin", "5", status=1)
+    assert "FAIL       loopback         the level is" in wrong.stdout
+    assert "NOT ACCEPTED: 0 passed, 1 failed" in (tmp_path / "tkp-report.txt").read_text("utf-8")
+
+
+def test_no_board_gives_one_sentence_and_no_report(tmp_path):
+    done = accept("--port", str(tmp_path / "gone"), status=1)
+    assert f"Error: there is no port {tmp_path / 'gone'}: plug the board in" in done.stderr
+    assert not (tmp_path / "tkp-report.txt").exists()
+
+
+def test_wrong_usage():
+    assert "no check matches 'x1'" in accept("--port", "virtual", "--only", "x1", status=2).stderr
+    assert "create the folder" in accept("--port", "virtual", "-o", "no/r.txt", status=2).stderr
+
+
+def test_without_pytest_it_says_what_to_install(monkeypatch):
+    monkeypatch.setattr(runner, "find_spec", lambda name: None)
+    assert "pip install pytest" in accept("--port", "virtual", status=1).stderr
