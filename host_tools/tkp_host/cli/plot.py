@@ -1,0 +1,150 @@
+"""`tkp plot`"""
+
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from tkp_host.capture import Job
+from tkp_host.cli import options
+from tkp_host.cli.main import EXIT_FAILED, EXIT_VALUES_LOST
+from tkp_host.cli.streaming import board_options, board_request
+from tkp_host.errors import SettingsError, TkpError
+from tkp_host.files import check_output, refuse_same_file
+from tkp_host.files.outputs import is_dash
+from tkp_host.gui.application import start_qt
+from tkp_host.gui.data.board_source import BoardSource
+from tkp_host.gui.data.file_source import FileSource
+from tkp_host.gui.data.messages import Notice
+from tkp_host.gui.data.scale import Scale
+from tkp_host.gui.data.source import Source
+from tkp_host.gui.data.view import View
+from tkp_host.gui.data.wording import parse_duration
+from tkp_host.gui.picture import save_picture
+from tkp_host.views.figure import check_picture_path
+
+_FOR_A_FILE = ("file", "carrier", "plot", "span", "log", "spectrum")
+_WAIT_S = 0.02
+
+
+@click.command()
+@click.argument("file", type=options.FILE, required=False)
+@board_options
+@options.seconds
+@click.option("-o", "--output", type=options.FILE, help="Record from the start: .csv or .npy.")
+@click.option("--overwrite", is_flag=True, help="Let -o replace a recording.")
+@click.option("--span", metavar="TIME", help="The time in view, such as 20ms, 5 or 10min.")
+@click.option("--log", is_flag=True, help="Start with a logarithmic amplitude.")
+@click.option("--spectrum", is_flag=True, help="Start with the envelope's spectrum shown.")
+@options.plot
+def command(
+    file: Path | None, span: str | None, log: bool, spectrum: bool, plot: Path | None, **values: Any
+) -> None:
+    """Watch a board's envelope in a live window, or open the recording FILE there.
+
+    With --plot no window opens: it draws the recording, or the stream once that has ended.
+    In the window, F1 lists the keys.
+    """
+    span_s = None if span is None else parse_duration(span)
+    check_picture_path(plot)
+    refuse_same_file(plot, file)
+    if file:
+        _refuse_board_options(file)
+    job = None if file else _job(values)
+    application = None if plot else start_qt()
+    source = BoardSource(job) if job else FileSource(Path(file or ""), values["carrier"])
+    scale = Scale(is_log=log)
+    with ExitStack() as stack:
+        stack.callback(_tell_all, source)
+        stops: list[str] = []
+        if isinstance(source, BoardSource):
+            stack.callback(lambda: source.close(*stops[:1]))
+        stack.enter_context(_on_signals(stops.append))
+        if application:
+            from tkp_host.gui.widgets.window import Window
+
+            window = Window(View(source, span_s), scale, _tell, lambda: bool(stops))
+            window.tools.spectrum.setChecked(spectrum)
+            window.show()
+            application.exec()
+        elif job:
+            _wait_for_end(source, job, stops)
+    if plot:
+        _draw(plot, View(source, span_s), scale, spectrum, whole=not span_s)
+    if isinstance(source, BoardSource):
+        _exit_with_status(source)
+
+
+def _job(values: dict[str, Any]) -> Job:
+    request, output = board_request(values), values["output"]
+    if output and is_dash(output):
+        raise SettingsError(
+            "the window records to a file: give -o a name, or use `tkp stream -o -`"
+        )
+    if output:
+        check_output(output, overwrite=values["overwrite"])
+    return Job(
+        **vars(request), seconds=values["seconds"], output=output, overwrite=values["overwrite"]
+    )
+
+
+def _refuse_board_options(file: Path) -> None:
+    context = click.get_current_context()
+    for option in context.command.params:
+        is_typed = context.get_parameter_source(str(option.name)) == ParameterSource.COMMANDLINE
+        if is_typed and option.name not in _FOR_A_FILE:
+            raise SettingsError(
+                f"{option.opts[-1]} is for a board, and {file} is a file: leave one out, or track "
+                "a file's samples with `tkp envelope`"
+            )
+
+
+@contextmanager
+def _on_signals(stop: Callable[[str], None]) -> Iterator[None]:
+    """An exception from Ctrl-C could not get out of Qt's event loop."""
+    reasons = {signal.SIGINT: "Ctrl-C", signal.SIGTERM: "terminated"}
+    before = {n: signal.signal(n, lambda n, _: stop(reasons[signal.Signals(n)])) for n in reasons}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _wait_for_end(source: Source, job: Job, stops: list[str]) -> None:
+    if not job.seconds:
+        click.echo("Streaming; the picture is drawn when it ends, or at Ctrl-C", err=True)
+    while source.status and not source.status.ending and not stops:
+        _tell_all(source)
+        time.sleep(_WAIT_S)
+
+
+def _draw(path: Path, view: View, scale: Scale, spectrum: bool, *, whole: bool) -> None:
+    if view.past.is_empty:
+        raise TkpError(f"no values came, so {path} is not drawn: stream for longer")
+    if whole:
+        view.show_all()
+    view.advance()
+    save_picture(path, view, scale, spectrum=spectrum)
+    click.echo(f"Drew {path}", err=True)
+
+
+def _tell(notice: Notice) -> None:
+    click.echo(notice.text, err=True)
+
+
+def _tell_all(source: Source) -> None:
+    while source.notices:
+        _tell(source.notices.popleft())
+
+
+def _exit_with_status(source: BoardSource) -> None:
+    status = source.status
+    click.echo(f"{status.values:,} values, {status.describe_losses()}", err=True)
+    if source.has_failed or status.lost:
+        click.get_current_context().exit(EXIT_FAILED if source.has_failed else EXIT_VALUES_LOST)

@@ -1,0 +1,1 @@
+"""What the window shows and where it comes from, free of Qt."""

@@ -1,0 +1,84 @@
+"""A recording as a source. A compact one stays on the disk."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from tkp.plan import Plan
+from tkp_host.errors import InputError, SettingsError
+from tkp_host.files import Recording, npy, open_source, read_recording
+from tkp_host.files.recording.raw import raw_path
+from tkp_host.gui.data.history import History, Segment
+from tkp_host.gui.data.messages import Notice
+from tkp_host.gui.data.rows import Rows
+from tkp_host.gui.data.snapshot import Snapshot, samples_wanted
+from tkp_host.gui.data.source import Source
+from tkp_host.gui.data.wording import settings_label
+
+_SCAN_VALUES = 1 << 18
+_FINEST_BINS_OF_A_FILE = 1 << 17
+
+
+class FileSource(Source):
+    def __init__(self, path: Path, carrier_hz: float | None = None) -> None:
+        super().__init__()
+        self.path = path
+        self.recording = recording = read_recording(path)
+        metadata = recording.metadata
+        self.title = path.name
+        self.unit = str(metadata.get("unit") or "")
+        self.segment = _segment_of(recording, carrier_hz)
+        self.history = _history_of(recording, path)
+        self.history.begin(self.segment)
+        self.can_snapshot = raw_path(path).is_file() and bool(self.segment.carrier_hz)
+        self.notices += (Notice(warning, is_problem=True) for warning in recording.warnings)
+
+    def take_snapshot(self, time_s: float) -> None:
+        carrier_hz = self.segment.carrier_hz
+        assert carrier_hz
+        with open_source(raw_path(self.path)) as raw:
+            count, at = samples_wanted(raw.fs, carrier_hz), round(time_s * raw.fs)
+            near = min(raw.stretches(), key=lambda part: max(part.start - at, at - part.stop))
+            start = max(min(at - count // 2, near.stop - count), near.start)
+            samples = raw.fetch(start, min(start + count, near.stop))
+            assert raw.clip_levels
+            band_hz = self.recording.metadata.get("band_hz")
+            self.snapshot = Snapshot(
+                raw.time_of(start), raw.fs, samples, raw.clip_levels, raw.unit, carrier_hz, band_hz
+            ).with_envelope(self.history.past())
+
+
+def _history_of(recording: Recording, path: Path) -> History:
+    rows = Rows.of(recording)
+    if not rows.size:
+        raise InputError(f"{path} holds no values: record it again")
+    duration_s = float(rows.time_s[-1] - rows.time_s[0])
+    bin_s = duration_s / _FINEST_BINS_OF_A_FILE if 0 < duration_s < np.inf else 1.0
+    history = History(finest_bin_s=2.0 ** np.ceil(np.log2(bin_s)), values=rows)
+    for start in range(0, rows.size, _SCAN_VALUES):
+        time_s = rows.time_s[start : start + _SCAN_VALUES + 1]
+        if not (advances := (time_s[1:] > time_s[:-1]) & (time_s[1:] < np.inf)).all():
+            raise InputError(
+                f"{path}: the time does not advance at value {start + advances.argmin() + 2:,}: "
+                "split the file there, or use the original"
+            )
+        history.append(rows.cut(start, start + _SCAN_VALUES))
+        npy.release(recording.time_s)
+    return history
+
+
+def _segment_of(recording: Recording, carrier_hz: float | None) -> Segment:
+    metadata = recording.metadata
+    fs_hz, decimate, chain_hz = map(metadata.get, ("fs_hz", "decimate", "carrier_hz"))
+    if not (fs_hz and decimate and chain_hz):
+        steps_s = np.diff(recording.time_s[:_SCAN_VALUES])
+        steps_s = steps_s[steps_s > 0]
+        usual_s = steps_s[steps_s < 1.4 * np.median(steps_s)].mean() if len(steps_s) else 1.0
+        return Segment(-np.inf, 1 / float(usual_s), carrier_hz or chain_hz)
+    plan = None
+    with suppress(SettingsError):  # Without the plan, the spectrum's fast lines read a little low.
+        bias = metadata.get("bias_counts", metadata.get("bias"))
+        plan = Plan(fs_hz, chain_hz, lag=metadata.get("lag"), bias=bias, decimate=decimate)
+    label = settings_label(fs_hz, chain_hz, decimate)
+    return Segment(-np.inf, fs_hz / decimate, carrier_hz or chain_hz, label, plan)

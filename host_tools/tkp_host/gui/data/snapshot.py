@@ -1,0 +1,104 @@
+"""A short run of the ADC's samples, and what it says of bias, clipping and the carrier."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tkp_host.block import RawSamples
+from tkp_host.errors import InputError, SettingsError
+from tkp_host.gui.data.history import Past
+from tkp_host.gui.data.rows import Rows
+from tkp_host.link import StreamInfo
+from tkp_host.reference import find_carrier
+from tkp_host.units import with_prefix
+
+_CYCLES = 12
+_FEWEST_SAMPLES = 256
+_MOST_SAMPLES = 1 << 15
+_WRONG_CARRIER = 0.05  # So far off, the envelope reads about 0.6 % low.
+
+
+def samples_wanted(fs_hz: float, carrier_hz: float) -> int:
+    return min(max(round(_CYCLES * fs_hz / carrier_hz), _FEWEST_SAMPLES), _MOST_SAMPLES)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """`limits` are the ends of the ADC's range, in the samples' unit."""
+
+    start_s: float
+    fs_hz: float
+    samples: NDArray[np.float64]
+    limits: tuple[float, float]
+    unit: str
+    carrier_hz: float
+    band_hz: tuple[float, float] | None = None
+    envelope: Rows = field(default_factory=Rows.blank)
+
+    @classmethod
+    def of(cls, pieces: Iterable[RawSamples], info: StreamInfo, origin_s: float) -> "Snapshot":
+        """From the longest unbroken run of `pieces`: a busy link drops raw samples first."""
+        runs: list[RawSamples] = []
+        for piece in pieces:
+            if runs and runs[-1].first_index + len(runs[-1].codes) == piece.first_index:
+                runs[-1] = RawSamples(runs[-1].first_index, np.append(runs[-1].codes, piece.codes))
+            else:
+                runs.append(piece)
+        run = max(runs, key=lambda run: len(run.codes))
+        low, high = ((code - info.zero_code) * info.volts_per_count for code in info.clip_levels)
+        return cls(
+            start_s=origin_s + run.first_index / info.fs_hz,
+            fs_hz=info.fs_hz,
+            samples=(run.codes.astype(np.float64) - info.zero_code) * info.volts_per_count,
+            limits=(low, high),
+            unit=info.unit,
+            carrier_hz=info.carrier_hz,
+            band_hz=info.band_hz,
+        )
+
+    def with_envelope(self, past: Past) -> "Snapshot":
+        return replace(self, envelope=past.trace(self.start_s, self.stop_s, len(self.samples)))
+
+    def outline(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The envelope above and below the bias, where the samples' peaks should touch it."""
+        return self.bias + self.envelope.middle, self.bias - self.envelope.middle
+
+    @property
+    def stop_s(self) -> float:
+        return self.start_s + len(self.samples) / self.fs_hz
+
+    @property
+    def time_s(self) -> NDArray[np.float64]:
+        return self.start_s + np.arange(len(self.samples), dtype=np.float64) / self.fs_hz
+
+    @property
+    def bias(self) -> float:
+        """The mean through a Hann window, so that an unfinished cycle does not shift it."""
+        return float(np.average(self.samples, weights=np.hanning(len(self.samples) + 2)[1:-1]))
+
+    @property
+    def clipped(self) -> NDArray[np.bool_]:
+        return (self.samples <= self.limits[0]) | (self.samples >= self.limits[1])
+
+    @cached_property
+    def measured_hz(self) -> float | None:
+        try:
+            return find_carrier(self.samples, self.fs_hz, self.band_hz)
+        except (InputError, SettingsError):
+            return None
+
+    def summary(self) -> str:
+        swing = with_prefix(float(np.ptp(self.samples)), self.unit)
+        tone = with_prefix(self.measured_hz, "Hz") if self.measured_hz else "no tone"
+        return f"bias {with_prefix(self.bias, self.unit)}, {swing} peak to peak, {tone}"
+
+    def faults(self) -> list[str]:
+        faults = []
+        if self.clipped.any():
+            faults.append(f"{self.clipped.mean():.0%} clipped")
+        if self.measured_hz and abs(self.measured_hz / self.carrier_hz - 1) > _WRONG_CARRIER:
+            faults.append(f"the carrier is set to {with_prefix(self.carrier_hz, 'Hz')}")
+        return faults

@@ -1,0 +1,115 @@
+"""What is in view as a PNG, SVG or PDF. It needs neither Qt nor a display."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tkp_host.block import Flag
+from tkp_host.errors import InputError
+from tkp_host.gui.data.measure import ViewSpectrum, read_cursors, spectrum_of
+from tkp_host.gui.data.rows import Rows, gap_spans, zigzag
+from tkp_host.gui.data.scale import Scale, frequency_limits
+from tkp_host.gui.data.snapshot import Snapshot
+from tkp_host.gui.data.view import View
+from tkp_host.views import figure as house
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COLUMNS = 2000
+
+
+def save_picture(
+    path: Path, view: View, scale: Scale, *, spectrum: bool = False, raw: bool = False
+) -> None:
+    house.save_figure(draw(view, scale, spectrum=spectrum, raw=raw), path)
+
+
+def draw(view: View, scale: Scale, *, spectrum: bool = False, raw: bool = False) -> "Figure":
+    trace = view.past.trace(view.start_s, view.stop_s, _COLUMNS)
+    limits_hz = frequency_limits(trace)
+    snapshot = view.source.snapshot if raw else None
+    lines = None
+    if spectrum:
+        with suppress(InputError):
+            lines = spectrum_of(view.past, view.start_s, view.stop_s)
+    label = view.past.segment_at(view.stop_s).label
+    title = view.source.title + (f": {label}" if label else "")
+    figure, panels = house.new_figure(1 + sum(map(bool, (limits_hz, lines, snapshot))), title=title)
+    _draw_envelope(_over_time(panels.pop(0), view), view, scale, trace)
+    if limits_hz:
+        axes = _over_time(panels.pop(0), view)
+        axes.plot(*zigzag(trace, trace.low_hz, trace.high_hz), color=house.GREEN, linewidth=1)
+        axes.set(ylim=limits_hz, ylabel="Frequency (Hz)")
+    if lines:
+        _draw_spectrum(panels.pop(0), lines, view.source.unit)
+    if snapshot:
+        _draw_snapshot(panels.pop(0), snapshot)
+    return figure
+
+
+def _over_time(axes: "Axes", view: View) -> "Axes":
+    axes.set(xlim=(view.start_s, view.stop_s), xlabel="Time (s)")
+    axes.ticklabel_format(useOffset=False)
+    return axes
+
+
+def _titled(what: str, unit: str) -> str:
+    return f"{what} ({unit})" if unit else what
+
+
+def _draw_envelope(axes: "Axes", view: View, scale: Scale, trace: Rows) -> None:
+    scale.fit(trace)
+    axes.plot(*zigzag(trace, trace.low, trace.high), color=house.BLUE, linewidth=1.2)
+    if (clipped := trace.flagged(Flag.CLIPPED)).any():
+        points = trace.time_s[clipped], trace.high[clipped]
+        axes.plot(*points, ".", color=house.RED, markersize=3, label="clipped")
+    if len(gaps := gap_spans(trace)):
+        axes.broken_barh(
+            [(start, stop - start) for start, stop in gaps],
+            (0, 1),
+            transform=axes.get_xaxis_transform(),
+            color=house.ORANGE,
+            alpha=0.35,
+            label="gap",
+        )
+    if view.fired_s is not None:
+        axes.axvline(view.fired_s, color=house.GREEN, linewidth=1, linestyle=":", label="trigger")
+    if view.cursors_s:
+        reading = read_cursors(view.past, view.cursors_s)
+        texts = reading.texts(view.source.unit, view.span_s)
+        for cursor_s in view.cursors_s:
+            axes.axvline(cursor_s, color=house.PURPLE, linewidth=1)
+        shown = ("Δt", "Δy", "Q") if reading.decay else ("Δt", "Δy")
+        axes.set_title("    ".join(f"{key} {texts[key]}" for key in shown), loc="left", size=9)
+        if decay := reading.decay:
+            time_s = np.linspace(decay.start_s, decay.stop_s, 100)
+            axes.plot(time_s, decay.envelope_at(time_s), "--", color=house.BLACK, linewidth=1)
+    if scale.is_log:
+        axes.set_yscale("log")
+    axes.set(ylim=scale.limits, ylabel=_titled("Envelope", view.source.unit))
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
+
+
+def _draw_spectrum(axes: "Axes", spectrum: ViewSpectrum, unit: str) -> None:
+    axes.semilogx(spectrum.frequency_hz, spectrum.amplitude, color=house.BLUE, linewidth=1)
+    axes.set(xlabel="Frequency (Hz)", ylabel=_titled("Amplitude", unit), ylim=(0, None))
+    axes.set_title(f"Spectrum {spectrum.summary(unit)}", loc="left", size=9)
+
+
+def _draw_snapshot(axes: "Axes", snapshot: Snapshot) -> None:
+    time_ms = 1000 * (snapshot.time_s - snapshot.start_s)
+    axes.plot(time_ms, snapshot.samples, color=house.GREY, linewidth=1)
+    for side in snapshot.outline():
+        axes.plot(1000 * (snapshot.envelope.time_s - snapshot.start_s), side, color=house.BLUE)
+    for limit in snapshot.limits:
+        axes.axhline(limit, color=house.RED, linewidth=0.8, linestyle="--")
+    axes.set(xlabel=f"Time from {snapshot.start_s:.3f} s (ms)", xlim=(0, time_ms[-1] or 1))
+    axes.set_ylabel(_titled("Input", snapshot.unit))
+    axes.set_title(
+        "; ".join([f"Raw: {snapshot.summary()}", *snapshot.faults()]), loc="left", size=9
+    )

@@ -1,0 +1,106 @@
+"""The panels below the envelope: its spectrum, and a snapshot of the raw samples."""
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction, QPalette
+from PySide6.QtWidgets import QHBoxLayout, QLabel, QToolButton, QVBoxLayout, QWidget
+
+from tkp_host.errors import InputError
+from tkp_host.gui.data.measure import spectrum_of
+from tkp_host.gui.data.snapshot import Snapshot
+from tkp_host.gui.data.view import View
+from tkp_host.gui.widgets.fields import ShortLabel
+from tkp_host.gui.widgets.items import Axis, theme_colour
+from tkp_host.gui.widgets.plot import Plot
+from tkp_host.views.figure import BLUE, RED
+
+_SPECTRUM_COLUMNS = 1000
+_SPECTRUM_DECADES = 5
+
+
+class Detail(QWidget):
+    def __init__(self, title: str, plot: Plot) -> None:
+        super().__init__()
+        self.plot = plot
+        self.caption = ShortLabel()
+        self.heading = QHBoxLayout()
+        self.heading.setContentsMargins(8, 0, 4, 0)
+        self.heading.setSpacing(10)
+        self.heading.addWidget(QLabel(f"<b>{title}</b>"))
+        self.heading.addWidget(self.caption, 1)
+        self.caption.setMinimumHeight(self.fontMetrics().height() + 10)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        layout.addLayout(self.heading)
+        layout.addWidget(plot, 1)
+
+
+class SpectrumPanel(Detail):
+    def __init__(self, unit: str) -> None:
+        super().__init__("Spectrum", Plot("Spectrum", Axis("bottom", "Hz"), Axis("left", unit)))
+        self._unit = unit
+        self.plot.bottom_axis.logMode = True
+        self.plot.show_range((0, 3), (0, 1))
+        self.curve = self.plot.add_curve(BLUE)
+        self.peaks = self.plot.add_dots(BLUE)
+
+    def draw(self, view: View, is_log: bool) -> None:
+        try:
+            spectrum = spectrum_of(view.past, view.start_s, view.stop_s)
+        except InputError as error:
+            self.caption.setText(str(error))
+            self.curve.clear()
+            self.peaks.clear()
+            return
+        self.caption.setText(spectrum.summary(self._unit))
+        x = np.log10(spectrum.frequency_hz)
+        columns = np.floor((x - x[0]) / (x[-1] - x[0]) * _SPECTRUM_COLUMNS)
+        starts = np.flatnonzero(np.diff(columns, prepend=-1))
+        y = np.maximum.reduceat(spectrum.amplitude, starts)
+        peaks = np.array([line.amplitude for line in spectrum.lines])
+        top = 2 ** (np.ceil(2 * np.log2(1.05 * max(y.max(), *peaks, 1e-9))) / 2)
+        limits = (0, top)
+        if is_log:
+            limits = (np.log10(top) - _SPECTRUM_DECADES, np.log10(2 * top))
+            y, peaks = np.log10(np.maximum(y, 1e-30)), np.log10(peaks)
+        self.plot.left_axis.logMode, self.plot.left_axis.picture = is_log, None
+        self.plot.show_range((x[0], x[-1]), limits)
+        self.curve.setData(x[starts], y)
+        self.peaks.setData(np.log10([line.frequency_hz for line in spectrum.lines]), peaks)
+
+
+class RawPanel(Detail):
+    def __init__(self, unit: str, again: QAction) -> None:
+        super().__init__("Raw", Plot("Raw samples", Axis("bottom", "s"), Axis("left", unit)))
+        self.shown: Snapshot | None = None
+        self.button = QToolButton()
+        self.button.setDefaultAction(again)
+        self.heading.addWidget(self.button)
+        self.caption.setText("waiting for samples")
+        self.samples = self.plot.add_curve(theme_colour(QPalette.ColorRole.Text, 90))
+        self.outline = [self.plot.add_curve(BLUE) for _ in range(2)]
+        self.clipped = self.plot.add_dots(RED)
+        rail = pg.mkPen(RED, style=Qt.PenStyle.DashLine)
+        self.rails = [self.plot.add(pg.InfiniteLine(angle=0, pen=rail)) for _ in range(2)]
+
+    def draw(self, snapshot: Snapshot | None) -> None:
+        if snapshot is None or snapshot is self.shown:
+            return
+        self.shown = snapshot
+        time_s, (low, high) = snapshot.time_s - snapshot.start_s, snapshot.limits
+        self.samples.setData(time_s, snapshot.samples)
+        self.clipped.setData(time_s[snapshot.clipped], snapshot.samples[snapshot.clipped])
+        for curve, side in zip(self.outline, snapshot.outline(), strict=True):
+            curve.setData(snapshot.envelope.time_s - snapshot.start_s, side)
+        for rail, limit in zip(self.rails, snapshot.limits, strict=True):
+            rail.setValue(limit)
+        # The whole range, unless the signal would be lost in it.
+        swing = max(float(np.ptp(snapshot.samples)), (high - low) / 400)
+        if swing < (high - low) / 10:
+            low, high = snapshot.bias - swing, snapshot.bias + swing
+        margin = (high - low) / 20
+        self.plot.show_range((0, snapshot.stop_s - snapshot.start_s), (low - margin, high + margin))
+        faults = snapshot.faults()
+        self.caption.setText("; ".join([*faults, snapshot.summary()]), alarm=bool(faults))

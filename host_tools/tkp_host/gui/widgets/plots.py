@@ -1,0 +1,123 @@
+"""The plots together: what they draw each frame, and what the mouse does in them."""
+
+import time
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QSplitter, QWidget
+
+from tkp_host.gui.data.measure import Reading, read_cursors
+from tkp_host.gui.data.scale import Scale, frequency_limits
+from tkp_host.gui.data.view import View
+from tkp_host.gui.widgets.details import RawPanel, SpectrumPanel
+from tkp_host.gui.widgets.time_plots import EnvelopePlot, FrequencyPlot
+
+_MEASURE_EVERY_S = 0.25
+_LEAST_COLUMNS = 200
+
+
+class Plots(QSplitter):
+    """`reading` is what the cursors read."""
+
+    changed = Signal()
+
+    def __init__(self, view: View, scale: Scale, snapshot_again: QAction) -> None:
+        super().__init__(Qt.Orientation.Vertical, childrenCollapsible=False)
+        self._view, self._scale = view, scale
+        self.reading: Reading | None = None
+        self._drawn: object = None
+        self._measured: object = None
+        self._measured_at_s = 0.0
+        unit = view.source.unit
+        self.envelope, self.frequency = EnvelopePlot(unit), FrequencyPlot()
+        self.spectrum, self.raw = SpectrumPanel(unit), RawPanel(unit, snapshot_again)
+        self._details = QSplitter(childrenCollapsible=False)
+        self._details.addWidget(self.spectrum)
+        self._details.addWidget(self.raw)
+        parts: list[QWidget] = [self.envelope, self.frequency, self._details]
+        for index, part in enumerate(parts):
+            self.addWidget(part)
+            self.setStretchFactor(index, 1)
+        self.setSizes([4400, 1500, 2800])
+        self._details.setSizes([4000, 4000])
+        self.frequency.hide()
+        for plot in (self.envelope, self.frequency):
+            plot.box.zoomed.connect(self._zoom)
+            plot.box.dragged.connect(self._pan)
+            plot.box.double_clicked.connect(self._fetch_cursor)
+        self.envelope.box.zoomed_vertically.connect(self._zoom_vertically)
+        self.envelope.cursor_moved.connect(self._move_cursor)
+
+    def show_details(self, *, spectrum: bool, raw: bool) -> None:
+        self.spectrum.setVisible(spectrum)
+        self.raw.setVisible(raw)
+        self._details.setVisible(spectrum or raw)
+
+    def draw(self) -> None:
+        """Does only the work that something has changed for."""
+        view, scale, trigger = self._view, self._scale, self._view.source.trigger
+        in_view = (view.start_s, view.span_s, min(view.past.last_s, view.stop_s), scale.is_log)
+        asked = (in_view, view.cursors_s, self.spectrum.isHidden())
+        if asked != self._measured and time.monotonic() > self._measured_at_s + self._rest_s():
+            self._measure()
+            self._measured, self._measured_at_s = asked, time.monotonic()
+        columns = max(round(self.envelope.box.width() * self.devicePixelRatio()), _LEAST_COLUMNS)
+        look = (
+            asked,
+            self._measured,
+            columns,
+            scale.limits,
+            scale.is_locked,
+            trigger,
+            view.fired_s,
+        )
+        if look != self._drawn:
+            self._drawn = look
+            self._draw_time_plots(columns)
+        self.raw.draw(view.source.snapshot)
+
+    def _rest_s(self) -> float:
+        """A fit or a spectrum takes too long to repeat with each frame of a moving view."""
+        return _MEASURE_EVERY_S / 4 if self._view.is_paused else _MEASURE_EVERY_S
+
+    def _measure(self) -> None:
+        view = self._view
+        self.reading = read_cursors(view.past, view.cursors_s) if view.cursors_s else None
+        if not self.spectrum.isHidden():
+            self.spectrum.draw(view, self._scale.is_log)
+
+    def _draw_time_plots(self, columns: int) -> None:
+        view, trigger = self._view, self._view.source.trigger
+        trace = view.past.trace(view.start_s, view.stop_s, columns)
+        if not self.envelope.level.moving:
+            self._scale.fit(trace, trigger.settings.level if trigger else 0.0)
+        decay = self.reading.decay if self.reading and view.cursors_s else None
+        self.envelope.draw(view, self._scale, trace, decay)
+        limits_hz = frequency_limits(trace)
+        status = view.source.status
+        if limits_hz or (status and status.info.frequency) or not self.frequency.isHidden():
+            self.frequency.draw(view, trace, limits_hz or self.frequency.box.viewRange()[1])
+            self.frequency.setVisible(bool(limits_hz or not status or status.info.frequency))
+
+    def _zoom(self, factor: float, about_s: float) -> None:
+        self._view.set_span(self._view.span_s * factor, about_s)
+        self.changed.emit()
+
+    def _zoom_vertically(self, factor: float, about: float) -> None:
+        self._scale.zoom(factor, about)
+        self.changed.emit()
+
+    def _pan(self, by_s: float) -> None:
+        self._view.pan(by_s)
+        self.changed.emit()
+
+    def _move_cursor(self, which: int, time_s: float) -> None:
+        if cursors_s := self._view.cursors_s:
+            self._view.cursors_s = (cursors_s[0], time_s) if which else (time_s, cursors_s[1])
+            self.changed.emit()
+
+    def _fetch_cursor(self, time_s: float) -> None:
+        if not self._view.cursors_s:
+            self._view.show_cursors(True)
+        a_s, b_s = self._view.cursors_s or (time_s, time_s)
+        self._move_cursor(int(abs(b_s - time_s) < abs(a_s - time_s)), time_s)
