@@ -30,6 +30,8 @@ class BoardPlan(Plan):
     the carrier.
     """
 
+    waits_to_cull = True
+
     def __init__(self, fs: float, carrier: float, *, averaged: int = 1, **settings: "Any") -> None:
         super().__init__(fs, carrier, **settings)
         self._mean_gain = ONE

@@ -25,6 +25,10 @@ class Plan:
     Value j is made from samples j * decimate to (j + 1) * decimate + span - 1.
     """
 
+    # Whether a value's window takes in the neighbours that culling compares it with. If not,
+    # the values at a signal's ends, which lack a neighbour, are left as they are.
+    waits_to_cull = False
+
     def __init__(
         self,
         fs: float,
@@ -62,10 +66,10 @@ class Plan:
         if band is not None:
             self._add_band(band, fs, carrier, per_hz)
 
-        taps_reach = 2 * self.lag if frequency else self.lag
+        self.taps_reach = 2 * self.lag if frequency else self.lag
         # A jump spoils this many energies in a row, so the neighbours that far off are sound.
-        self.cull_distance = 2 * (taps_reach + self.bias_lag) if cull else 0
-        self.reach = taps_reach + self.cull_distance
+        self.cull_distance = 2 * (self.taps_reach + self.bias_lag) if cull else 0
+        self.reach = self.taps_reach + (self.cull_distance if self.waits_to_cull else 0)
         self.span = 2 * (self.bias_lag + self.reach) + self.lead_in
 
     @property

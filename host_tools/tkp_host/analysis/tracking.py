@@ -37,7 +37,8 @@ def track(
     plan = chain.plan
     require_length(len(x), plan.span + plan.decimate, f"a carrier of {carrier:g} Hz")
     block = max(_BLOCK_SAMPLES, 2 * plan.span)
-    values = np.concatenate(
-        [chain.amplitudes(chain.sums(x[at : at + block])) for at in range(0, len(x), block)]
+    sums = (
+        chain.sums(x[at : at + block], last=at + block >= len(x)) for at in range(0, len(x), block)
     )
+    values = np.concatenate([chain.amplitudes(each) for each in sums])
     return Envelope(values, fs / plan.decimate, start_s + plan.first_time_s, plan)

@@ -42,7 +42,7 @@ def command(folder: Path, suffix: str, as_json: bool) -> None:
     motion, decays = oscillator(), five_decays()
     peak = envelope(motion.x, motion.fs_hz, motion.frequency_hz, lag=1, bias=0)
     chain = FloatChain(decays.fs_hz, decays.frequency_hz, lag=1, bias=0, cull=True)
-    culled = chain.feed(decays.x)
+    culled = chain.feed(decays.x, last=True)
     save_figure(oscillator_figure(motion, peak), paths[0])
     save_figure(five_decays_figure(decays, culled), paths[1])
 

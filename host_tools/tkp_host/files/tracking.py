@@ -71,7 +71,7 @@ def track(
         values_before = -(-stretch.start // chain.plan.decimate)
         at = start = values_before * chain.plan.decimate
         for samples in source.blocks(Stretch(start, stretch.stop)):
-            block = chain.feed(samples)
+            block = chain.feed(samples, last=at + len(samples) == stretch.stop)
             first = values_before + block.first_index
             lost = first - next_value if len(block.flags) else 0
             if lost:

@@ -11,6 +11,7 @@ from tkp_host.errors import SettingsError
 from tkp_host.reference.carrier import find_carrier
 from tkp_host.reference.float_chain import FloatChain, Floats
 from tkp_host.reference.inputs import one_channel, plain, real_array, require_length
+from tkp_host.reference.plain_chain import is_plain, plain_amplitudes
 
 # Small enough for every temporary to stay in the processor's cache.
 _BLOCK_SAMPLES = 15_000
@@ -75,12 +76,16 @@ def _along_axis(
 def _fill(out: Floats, x: NDArray[Any], chain: FloatChain, measure: Callable[..., Floats]) -> None:
     plan = chain.plan
     require_length(len(x), plan.span + 1, f"a carrier of {plan.carrier_hz:g} Hz at lag {plan.lag}")
-    block = max(_BLOCK_SAMPLES, 2 * plan.span)
     first = end = round(plan.first_centre)
-    for start in range(0, len(x), block):
-        sums = chain.sums(x[start : start + block])
-        measure(chain, sums, out[end : end + len(sums.psi)])
-        end += len(sums.psi)
+    if is_plain(plan):
+        end += plan.values_in(len(x))
+        plain_amplitudes(x, plan, out[first:end])
+    else:
+        block = max(_BLOCK_SAMPLES, 2 * plan.span)
+        for start in range(0, len(x), block):
+            sums = chain.sums(x[start : start + block], last=start + block >= len(x))
+            measure(chain, sums, out[end : end + len(sums.psi)])
+            end += len(sums.psi)
     out[:first] = out[first]
     out[end:] = out[end - 1]
 
@@ -103,18 +108,22 @@ class Tracker:
 
     def feed(self, block: ArrayLike) -> Floats:
         """The values that these samples complete."""
-        values = self._chain.amplitudes(self._chain.sums(one_channel(block)))
+        return self._track(one_channel(block), last=False)
+
+    def flush(self) -> Floats:
+        """The values for the last half window, once the signal has ended."""
+        fed = self._chain.samples_fed
+        require_length(fed, self.plan.span + self.plan.decimate, "one window")
+        held_back = self._track(np.empty(0), last=True)
+        missing = fed - self._returned if self.plan.decimate == 1 else 0
+        self._returned += missing
+        return np.concatenate((held_back, np.full(missing, self._latest)))
+
+    def _track(self, samples: NDArray[Any], last: bool) -> Floats:
+        values = self._chain.amplitudes(self._chain.sums(samples, last=last))
         if len(values):
             if not self._returned and self.plan.decimate == 1:
                 values = np.pad(values, (round(self.plan.first_centre), 0), mode="edge")
             self._returned += len(values)
             self._latest = values[-1]
         return values
-
-    def flush(self) -> Floats:
-        """The values for the last half window, once the signal has ended."""
-        fed = self._chain.samples_fed
-        require_length(fed, self.plan.span + self.plan.decimate, "one window")
-        missing = fed - self._returned if self.plan.decimate == 1 else 0
-        self._returned += missing
-        return np.full(missing, self._latest)

@@ -49,38 +49,41 @@ class FloatChain:
         )
         self._band_pass = _BandPass(plan.band) if plan.band else None
         self._sums = EnergySums(plan, self._band_pass)
-        self._gain = plan.gain() / math.sqrt(plan.decimate)
+        self._power_gain = plan.gain() ** 2 / plan.decimate
         self._clip_levels = clip_levels
         self._clips = Marks(plan)
-        self.samples_fed = 0
+        self._clipped = np.empty(0, bool)  # Of the values that culling still holds back.
+        self.samples_fed = self._values_made = 0
 
-    def feed(self, samples: ArrayLike) -> Block:
+    def feed(self, samples: ArrayLike, *, last: bool = False) -> Block:
+        """Culling holds a few values back until the next block, or one marked `last`."""
         x = one_channel(samples)
-        first = self.plan.values_in(self.samples_fed)
-        sums = self.sums(x)
+        first = self._values_made
+        sums = self.sums(x, last=last)
         flags = (sums.psi < 0).astype(np.uint8) * np.uint8(Flag.NEGATIVE)
         if sums.culled is not None:
             flags[sums.culled > 0] |= np.uint8(Flag.CULLED)
         if self._clip_levels:
             clipped = (x <= self._clip_levels[0]) | (x >= self._clip_levels[1])
-            flags[self._clips.feed(clipped)] |= np.uint8(Flag.CLIPPED)
+            clipped = np.concatenate((self._clipped, self._clips.feed(clipped)))
+            flags[clipped[: len(flags)]] |= np.uint8(Flag.CLIPPED)
+            self._clipped = clipped[len(flags) :]
         centres = np.arange(first, first + len(flags)) * self.plan.decimate + self.plan.first_centre
         frequency_hz = self.frequencies_hz(sums) if self.plan.frequency else None
         return Block(first, centres / self.plan.fs_hz, self.amplitudes(sums), flags, frequency_hz)
 
-    def sums(self, x: NDArray[Any]) -> Energies:
+    def sums(self, x: NDArray[Any], *, last: bool = False) -> Energies:
         require_finite(x, self.samples_fed)
         self.samples_fed += len(x)
-        return self._sums.feed(x.astype(np.float64, copy=False))
+        sums = self._sums.feed(x.astype(np.float64, copy=False), last)
+        self._values_made += len(sums.psi)
+        return sums
 
     def amplitudes(self, sums: Energies, out: Floats | None = None) -> Floats:
-        roots = np.abs(sums.psi)
-        if len(roots) and sums.psi.min() < 0:
-            roots[sums.psi < 0] = 0
-        np.sqrt(roots, out=roots)
+        amplitudes = np.sqrt(np.maximum(sums.psi * self._power_gain, 0), out=out)
         if self.plan.frequency:
-            roots *= self._correction(np.nan_to_num(self._angles(sums)))
-        return np.multiply(roots, self._gain, out=roots if out is None else out)
+            amplitudes *= self._correction(np.nan_to_num(self._angles(sums)))
+        return amplitudes
 
     def frequencies_hz(self, sums: Energies, out: Floats | None = None) -> Floats:
         return np.multiply(self._angles(sums), self.plan.fs_hz / (2 * np.pi), out=out)

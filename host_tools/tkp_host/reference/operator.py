@@ -44,15 +44,20 @@ class Energies(NamedTuple):
 
 
 def energies(y: NDArray[Any], plan: Plan) -> Energies:
-    """What each sample of `y` adds to a value, but for `plan.reach` samples at either end."""
-    lag, distance = plan.lag, plan.cull_distance
-    own = psi(y[lag:-lag] if plan.frequency else y, lag)
-    cross = phi(y, lag) if plan.frequency else None
-    if not distance:
-        return Energies(own, cross, None)
-    centres = np.arange(distance, len(own) - distance)
-    sources = _replacements(own, centres, distance)
-    return Energies(own[sources], None if cross is None else cross[sources], sources != centres)
+    """What each sample of `y` adds to a value, but for `plan.taps_reach` samples at either end."""
+    if len(y) <= 2 * plan.taps_reach:
+        return Energies(y[:0], y[:0] if plan.frequency else None, None)
+    if not plan.frequency:
+        return Energies(psi(y, plan.lag), None, None)
+    return Energies(psi(y[plan.lag : -plan.lag], plan.lag), phi(y, plan.lag), None)
+
+
+def cull(own: NDArray[Any], distance: int) -> NDArray[np.intp]:
+    """For each energy, the index of the one to use: its own, unless it is an outlier."""
+    sources = np.arange(len(own))
+    judged = sources[distance:-distance]
+    judged[:] = _replacements(own, judged, distance)
+    return sources
 
 
 def _replacements(own: NDArray[Any], centres: NDArray[Any], distance: int) -> NDArray[Any]:

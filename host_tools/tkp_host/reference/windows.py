@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tkp.plan import Plan
-from tkp_host.reference.operator import Energies, energies
+from tkp_host.reference.operator import Energies, cull, energies
 
 Filter = Callable[[NDArray[Any]], NDArray[Any]]
 
@@ -48,6 +48,27 @@ class Groups:
         return np.concatenate(([first], items[missing:end].reshape(-1, self._size).sum(axis=1)))
 
 
+class Culler:
+    """Holds each energy back until its later neighbour has come, or the signal has ended."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._distance = distance = plan.cull_distance
+        self._keeps_ends = not plan.waits_to_cull
+        self._psi, self._phi = History(2 * distance), History(2 * distance)
+        self._seen = 0
+        self._next = 0 if self._keeps_ends else distance
+
+    def feed(self, new: Energies, last: bool) -> Energies:
+        own = self._psi.extend(new.psi)
+        cross = None if new.phi is None else self._phi.extend(new.phi)
+        self._seen += len(new.psi)
+        end = max(self._next, self._seen - (0 if last and self._keeps_ends else self._distance))
+        centres = np.arange(self._next, end) - (self._seen - len(own))
+        self._next = end
+        sources = cull(own, self._distance)[centres]
+        return Energies(own[sources], None if cross is None else cross[sources], sources != centres)
+
+
 class EnergySums:
     """Bias removal, band-pass, operator, culling and the sum over each value's window."""
 
@@ -56,14 +77,16 @@ class EnergySums:
         self._band_pass = band_pass
         self._lead_in_left = plan.lead_in
         self._samples = History(2 * plan.bias_lag)
-        self._unbiased = History(2 * plan.reach)
+        self._unbiased = History(2 * plan.taps_reach)
+        self._culler = Culler(plan) if plan.cull else None
         self._groups = [Groups(plan.decimate) for _ in Energies._fields]
 
-    def feed(self, x: NDArray[Any]) -> Energies:
+    def feed(self, x: NDArray[Any], last: bool = False) -> Energies:
         y = self._unbiased.extend(self._filter(self._remove_bias(x)))
-        if len(y) <= 2 * self._plan.reach:
-            return Energies(y[:0], y[:0] if self._plan.frequency else None, None)
-        parts = zip(self._groups, energies(y, self._plan), strict=True)
+        each = energies(y, self._plan)
+        if self._culler:
+            each = self._culler.feed(each, last)
+        parts = zip(self._groups, each, strict=True)
         return Energies(*(None if part is None else g.sums(part) for g, part in parts))  # type: ignore[arg-type]
 
     def _remove_bias(self, x: NDArray[Any]) -> NDArray[Any]:

@@ -116,3 +116,12 @@ def test_bad_input_gets_a_clear_answer(x, carrier, words):
 def test_silence_with_a_given_carrier_reads_zero():
     assert not tkp_host.envelope(np.full(500, 7), FS, 2400).any()
     assert np.isnan(tkp_host.frequency(np.zeros(500), FS, 2400)).all()
+
+
+def test_culling_leaves_the_ends_and_the_grid_alone():
+    n = np.arange(3000)
+    x = np.exp(-n / 900) * np.where(n < 1500, 1, 3) * np.cos(0.02 * n)
+    plain, culled = (
+        tkp_host.envelope(x, 2 * np.pi, 0.02, lag=1, bias=0, cull=cull) for cull in (False, True)
+    )
+    assert np.flatnonzero(plain != culled).tolist() == [1499, 1500]
