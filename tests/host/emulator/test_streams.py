@@ -59,15 +59,18 @@ def test_a_chain_that_is_too_slow_is_lapped_and_counts_it(board):
 # Any allocation that the firmware needs raises MemoryError while the heap is locked.
 LOCKED_HEAP = """
 import micropython, tkp.app
-app = tkp.app.App()
-while True:
-    acquisition = app.acquisition
-    if acquisition and acquisition.running:
+class App(tkp.app.App):
+    locked = False
+    def _start_sampling(self):
+        super()._start_sampling()
+        self.locked = True
         micropython.heap_lock()
-        while acquisition.running:
-            app.loop.run_once()
-        micropython.heap_unlock()
-    app.loop.run_once()
+    def _stop_sampling(self):
+        if self.locked:
+            micropython.heap_unlock()
+            self.locked = False
+        super()._stop_sampling()
+App().run()
 """
 
 
