@@ -61,36 +61,32 @@ LOCKED_HEAP = """
 import micropython, tkp.app
 class App(tkp.app.App):
     locked = False
-    def _start_sampling(self):
-        super()._start_sampling()
+    def _start_stream(self):
+        super()._start_stream()
         self.locked = True
         micropython.heap_lock()
-    def _stop_sampling(self):
+    def _end_stream(self):
         if self.locked:
             micropython.heap_unlock()
             self.locked = False
-        super()._stop_sampling()
+        super()._end_stream()
 App().run()
 """
 
 
 def test_streaming_allocates_nothing():
     every_option = {"band": (1000, 3000), "cull": True, "frequency": True, "raw": True}
-    printed = []
-    with (
-        EmulatedPico(files={"main.py": LOCKED_HEAP.encode()}) as pico,
-        Board(pico.port, pico.spec, patience=100, on_text=printed.append) as board,
-    ):
+    with EmulatedPico(files={"main.py": LOCKED_HEAP.encode()}) as pico:
+        # A MemoryError is printed, and fails the test at once.
+        board = Board(pico.port, pico.spec, patience=100, on_text=pytest.fail)
         for settings in (
             {**FULL_RATE, "seconds": 0.03},
             {"fs": 10_000, "carrier": 2000, "decimate": 10, "seconds": 0.3, **every_option},
         ):
             stream = board.stream(**settings)
-            while not stream.finished:
-                stream.poll()
-                assert "Error" not in "".join(printed)
-            assert stream.values
+            assert len(collect(stream).index)
             assert not stream.lost
+        board.close()
 
 
 def test_the_command_writes_the_reference_values(tmp_path):
