@@ -84,13 +84,13 @@ class Capture(threading.Thread):
     def report(self) -> dict[str, Any]:
         """The recording's metadata and the envelope's range, as plain data."""
         totals = self.totals
-        figures = {"min": totals.lowest, "mean": totals.mean, "max": totals.highest}
+        figures = (totals.lowest, totals.mean, totals.highest) if totals.values else (None,) * 3
         return {
             **self._metadata,
             "values": self._spool.written if self._spool else totals.values,
             "lost": 0,
             **self._health,
-            **(figures if totals.values else dict.fromkeys(figures)),
+            **dict(zip(("min", "mean", "max"), figures, strict=True)),
             **({"raw_missing": self._raw_missing} if self.job.raw else {}),
             "output": self.job.output and str(self.job.output),
             "reason": self.reason,

@@ -21,7 +21,7 @@ class Reconnector:
         self._baud = baud
         self._settings = replace(
             settings,
-            fs=board.default_fs(settings) if settings.fs is None else settings.fs,
+            fs=settings.fs or (None if board.info.is_node else board.default_fs(settings)),
             carrier=info.carrier_hz,
             lag=info.lag,
             decimate=info.decimate,
@@ -59,7 +59,7 @@ class Reconnector:
             raise BoardError(f"another board is on {board.port} now: plug the first one back in")
         if self._baud:
             board.channel.set_baud(self._baud)
-        reply = board.channel.command("configure", **self._settings.message(board.spec))
+        reply = board.channel.command("configure", **board.message_for(self._settings))
         info = StreamInfo.from_reply(reply)
         for name in _FIXED:
             if (now := getattr(info, name)) != (before := getattr(self._info, name)):

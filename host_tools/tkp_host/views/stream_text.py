@@ -6,6 +6,8 @@ from typing import Any
 from tkp_host.link import StreamInfo
 from tkp_host.units import with_prefix
 
+_TELLING_PPM = 200  # Any crystal is within this, so a vaguer figure says nothing.
+
 
 def describe_stream(title: str, info: StreamInfo) -> str:
     source = "I2S" if info.pin is None else f"pin {info.pin}"
@@ -43,8 +45,8 @@ def summary(report: Mapping[str, Any]) -> list[str]:
     board = f"Board     {report['kernel']} kernel, CPU {report['cpu_load']:.0%}"
     if report["bad_frames"]:
         board += f", {report['bad_frames']:,} bad frames"
-    if (ppm := report["clock_ppm"]) is not None:
-        digits = int(report["clock_uncertainty_ppm"] < 10)
-        uncertainty = max(report["clock_uncertainty_ppm"], 0.1)
-        board += f", clock {ppm:+.{digits}f} ± {uncertainty:.{digits}f} ppm against the PC's"
+    ppm, uncertainty = report["clock_ppm"], report["clock_uncertainty_ppm"]
+    if ppm is not None and uncertainty < max(abs(ppm), _TELLING_PPM):
+        digits = int(uncertainty < 10)
+        board += f", clock {ppm:+.{digits}f} ± {max(uncertainty, 0.1):.{digits}f} ppm"
     return [*lines, board, f"Ended     {report['reason']}"]
