@@ -61,15 +61,15 @@ LOCKED_HEAP = """
 import micropython, tkp.app
 class App(tkp.app.App):
     locked = False
-    def _start_stream(self):
-        super()._start_stream()
+    def _start_sampling(self):
+        super()._start_sampling()
         self.locked = True
         micropython.heap_lock()
-    def _end_stream(self):
+    def _stop_sampling(self):
         if self.locked:
             micropython.heap_unlock()
             self.locked = False
-        super()._end_stream()
+        super()._stop_sampling()
 App().run()
 """
 
