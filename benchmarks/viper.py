@@ -34,7 +34,7 @@ def ns_a_sample(work, blocks):
     return time.ticks_diff(time.ticks_us(), began) * 1000 / (blocks * len(codes))
 plain = lambda: track(codes, 1 / math.sin(0.5))
 viper = lambda: chain.process(codes, 0, len(codes))
-rounds = [(ns_a_sample(plain, 40), ns_a_sample(viper, 2000)) for _ in range(15)]
+rounds = [(ns_a_sample(plain, 20), ns_a_sample(viper, 1000)) for _ in range(100)]
 print(json.dumps([min(times) for times in zip(*rounds)]))
 """
 

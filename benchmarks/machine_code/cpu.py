@@ -2,9 +2,11 @@
 
 import operator
 import struct
+from array import array
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import unicorn
 from unicorn import arm_const
 
@@ -101,12 +103,13 @@ class Cpu:
             if isinstance(argument, int):
                 values.append(_small(argument) & _WORD)
                 continue
-            if id(argument) not in buffers:
-                view = memoryview(argument).cast("B")
+            whole, offset = _whole_buffer(argument)
+            if id(whole) not in buffers:
+                view = memoryview(whole).cast("B")
                 address = _slot_end(len(buffers)) - len(view) & ~3
                 self._uc.mem_write(address - len(_FENCE), _FENCE + view)
-                buffers[id(argument)] = address, view
-            values.append(buffers[id(argument)][0])
+                buffers[id(whole)] = address, view
+            values.append(buffers[id(whole)][0] + offset)
 
         stack = _STACK_TOP - 128
         if is_viper:
@@ -150,3 +153,10 @@ def _small(number: int) -> int:
     if number not in _SMALL_INTS:
         raise OverflowError(f"{number} is not a small int: a board would allocate it")
     return number
+
+
+def _whole_buffer(argument: Any) -> tuple[Any, int]:
+    """Views of one array must overlap in the emulated memory too: that array, and the offset."""
+    if not (isinstance(argument, memoryview) and isinstance(argument.obj, array)):
+        return argument, 0
+    return argument.obj, np.frombuffer(argument, "B").ctypes.data - argument.obj.buffer_info()[0]

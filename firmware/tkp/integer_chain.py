@@ -43,6 +43,8 @@ class IntegerChain(Chain):
         self._sums = buffers.words(2 * len(self.words))
         self._chunk = (_CHUNK_AFTER_BAND if plan.band else _CHUNK) // self.width
         self._state = self._make_state(kernels)
+        if kernels.name != "thumb":
+            self._give_views(kernels)
 
         self._band_pass = self._sum_with_options = self._separate = self._correct_band = None
         if plan.band:
@@ -77,6 +79,19 @@ class IntegerChain(Chain):
         ):
             state[kernels.get("core", slot)] = value
         return state
+
+    def _give_views(self, kernels: "Kernels") -> None:
+        """Wraps the viper twins, so that they are called as the assembly is."""
+        unbias, sum_energy = self._unbias, self._sum_energy
+        lines = memoryview(self._lines)
+        new_x = lines[self._state[kernels.get("core", "X_NEW")] :]
+        y, middle, oldest = (lines[self._y_new - taps * self.plan.lag :] for taps in range(3))
+        self._unbias = lambda codes, old_x, clips, state: unbias(
+            0, 0, y, new_x, old_x, codes, clips, state
+        )
+        self._sum_energy = lambda _, sums, state: sum_energy(
+            0, 0, 0, y, middle, oldest, sums, state
+        )
 
     def _add_band(self, kernels: "Kernels") -> None:
         from tkp.band import COEFFICIENT_BITS

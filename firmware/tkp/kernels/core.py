@@ -3,6 +3,10 @@
 `lines` holds two delay lines of 16-bit samples: the codes x, and y, which is x without its bias.
 A sum is two words: its low 24 bits with the value's flags above them, and the rest plus
 HIGH_OFFSET.
+
+Viper keeps only a function's first three locals in registers, and arguments count first. So
+`unbias` and `sum_energy` begin with their busiest variables, whose values on entry mean nothing,
+and they take each tap as a view of `lines`, so that one index serves all.
 """
 
 import micropython
@@ -41,59 +45,74 @@ _NEGATIVE = const(4)
 
 
 @micropython.viper
-def unbias(codes: ptr16, lines: ptr16, clips: ptr16, state: ptr32) -> int:
+def unbias(
+    at: int,
+    x: int,
+    y: ptr16,
+    new_x: ptr16,
+    old_x: ptr16,
+    codes: ptr16,
+    clips: ptr16,
+    state: ptr32,
+) -> int:
     """y = x - the old x. Returns how many samples clip; `clips` gets each one's distance from
     the block's end."""
-    source = state[START]
-    end = source + state[COUNT]
-    to_new = state[X_NEW] + state[AT] - source
-    to_old = state[X_OLD] + state[AT] - source
-    to_y = state[Y_NEW] + state[AT] - source
+    at = state[AT]
+    end = at + state[COUNT]
+    to_code = state[START] - at
     lowest = state[LOWEST_UNCLIPPED]
-    beyond = lowest + state[UNCLIPPED_CODES]
+    unclipped = state[UNCLIPPED_CODES]
     clipped = 0
-    while source < end:
-        x = codes[source]
-        if x < lowest or x >= beyond:
-            clips[clipped] = end - source
+    while at < end:
+        x = codes[at + to_code]
+        if x - lowest & 0xFFFF >= unclipped:
+            clips[clipped] = end - at
             clipped += 1
             if x > _MAX_CODE:
                 x = _MAX_CODE
-        lines[source + to_new] = x
-        lines[source + to_y] = (x - lines[source + to_old]) & 0xFFFF
-        source += 1
+        new_x[at] = x
+        y[at] = x - old_x[at] & 0xFFFF
+        at += 1
     return clipped
 
 
 @micropython.viper
-def sum_energy(lines: ptr16, sums: ptr32, state: ptr32) -> int:
+def sum_energy(
+    at: int,
+    total: int,
+    tap: int,
+    newest: ptr16,
+    middle: ptr16,
+    oldest: ptr16,
+    sums: ptr32,
+    state: ptr32,
+) -> int:
     """Adds each new sample's energy to the sum. Returns how many sums it completed."""
-    newest = state[Y_NEW] + state[AT]
-    end = newest + state[COUNT]
-    lag = state[LAG]
+    at = state[AT]
+    end = at + state[COUNT]
     decimate = state[DECIMATE]
     due = state[DUE]
     low = state[LOW]
     high = state[HIGH]
     if due > decimate:  # The delay lines are still filling.
-        newest += due - decimate
+        at += due - decimate
         due = decimate
     written = 0
-    while newest < end:
-        run = end - newest
+    while at < end:
+        run = end - at
         if run > due:
             run = due
         if run > state[CHUNK]:
             run = state[CHUNK]
         due -= run
-        stop = newest + run
+        stop = at + run
         total = 0
-        while newest < stop:
-            middle = (lines[newest - lag] ^ 0x8000) - 0x8000
-            total += middle * middle - ((lines[newest] ^ 0x8000) - 0x8000) * (
-                (lines[newest - lag - lag] ^ 0x8000) - 0x8000
-            )
-            newest += 1
+        while at < stop:
+            tap = (middle[at] ^ 0x8000) - 0x8000
+            total += tap * tap
+            tap = (oldest[at] ^ 0x8000) - 0x8000
+            total -= ((newest[at] ^ 0x8000) - 0x8000) * tap
+            at += 1
         low += total & _LOW_MASK
         high += (total >> 24) + (low >> 24)
         low &= _LOW_MASK
