@@ -21,6 +21,25 @@ _MOST_ROOM_FOR_HISTORY = 4096
 _START, _COUNT, _AT, _DUE, _VALUES, _LOW, _HIGH = range(7)  # as in kernels/core.py
 
 
+class _ViperTwins:
+    """Gives two viper kernels their views, so that they are called as the assembly is."""
+
+    def __init__(
+        self, kernels: "Kernels", lines: "array[int]", x_new: int, y_new: int, lag: int
+    ) -> None:
+        self._unbias = kernels.get("core", "unbias")
+        self._sum_energy = kernels.get("core", "sum_energy")
+        view = memoryview(lines)
+        self._x = view[x_new:]
+        self._y, self._middle, self._oldest = (view[y_new - taps * lag :] for taps in range(3))
+
+    def unbias(self, codes: "Codes", lines: "Codes", clips: "Codes", state: "Codes") -> int:
+        return self._unbias(0, 0, self._y, self._x, lines, codes, clips, state)
+
+    def sum_energy(self, lines: "Codes", sums: "Codes", state: "Codes") -> int:
+        return self._sum_energy(0, 0, 0, self._y, self._middle, self._oldest, sums, state)
+
+
 class IntegerChain(Chain):
     """Each delay line is its history followed by room for new samples. When the room is used
     up the history slides back, so that no inner loop has to wrap an index."""
@@ -44,7 +63,9 @@ class IntegerChain(Chain):
         self._chunk = (_CHUNK_AFTER_BAND if plan.band else _CHUNK) // self.width
         self._state = self._make_state(kernels)
         if kernels.name != "thumb":
-            self._give_views(kernels)
+            x_new = self._state[kernels.get("core", "X_NEW")]
+            twins = _ViperTwins(kernels, self._lines, x_new, self._y_new, plan.lag)
+            self._unbias, self._sum_energy = twins.unbias, twins.sum_energy
 
         self._band_pass = self._sum_with_options = self._separate = self._correct_band = None
         if plan.band:
@@ -79,19 +100,6 @@ class IntegerChain(Chain):
         ):
             state[kernels.get("core", slot)] = value
         return state
-
-    def _give_views(self, kernels: "Kernels") -> None:
-        """Wraps the viper twins, so that they are called as the assembly is."""
-        unbias, sum_energy = self._unbias, self._sum_energy
-        lines = memoryview(self._lines)
-        new_x = lines[self._state[kernels.get("core", "X_NEW")] :]
-        y, middle, oldest = (lines[self._y_new - taps * self.plan.lag :] for taps in range(3))
-        self._unbias = lambda codes, old_x, clips, state: unbias(
-            0, 0, y, new_x, old_x, codes, clips, state
-        )
-        self._sum_energy = lambda _, sums, state: sum_energy(
-            0, 0, 0, y, middle, oldest, sums, state
-        )
 
     def _add_band(self, kernels: "Kernels") -> None:
         from tkp.band import COEFFICIENT_BITS
