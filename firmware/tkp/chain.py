@@ -65,6 +65,10 @@ class Chain:
         self._restart()
         return lost
 
+    def head_start(self) -> int:
+        """Samples taken since the next value's window began. After a gap it may be below 0."""
+        return self._window - self._due
+
     def reset(self) -> None:
         """Makes the next sample the first of a new signal."""
         self.skip(0)

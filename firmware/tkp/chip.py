@@ -12,3 +12,10 @@ NAME = _PROCESSOR
 for _known in ("rp2040", "rp2350", "esp32s3", "esp32c3"):
     if _PROCESSOR.startswith(_known):
         NAME = _known
+
+# Driving one of these would cut off the console, the flash or the radio.
+RESERVED_PINS = {
+    "esp32": (1, 3, 6, 7, 8, 9, 10, 11),
+    "esp32s3": (19, 20, 26, 27, 28, 29, 30, 31, 32, 43, 44),
+    "esp32c3": (11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21),
+}.get(NAME, (23, 24, 25, 29) if " W with" in MACHINE else ())

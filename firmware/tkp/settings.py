@@ -14,11 +14,42 @@ _LOWEST_FS_UHZ = MICRO // 100
 _FARTHEST = 10**18
 
 
-class Settings:
-    """Checks each value alone; the sampler and the plan check the rest. None means automatic."""
+class Fields:
+    """Takes checked values out of a message, one by one."""
 
     def __init__(self, message: "Message") -> None:
         self._unread = dict(message)
+
+    def _refuse_the_rest(self) -> None:
+        for name in self._unread:
+            raise SettingsError("the firmware has no setting %r: run `tkp deploy`" % name)
+
+    def _whole(self, name: str, default: "int | None", lowest: int, highest: int) -> "Any":
+        value = self._unread.pop(name, None)
+        return default if value is None else check_whole(name, value, lowest, highest)
+
+    def _wholes(self, name: str, length: int, highest: int) -> "list[int] | None":
+        values = self._unread.pop(name, None)
+        if values is None:
+            return None
+        if not isinstance(values, (list, tuple)) or len(values) != length:
+            raise SettingsError("%s is %r: give %d numbers" % (name, values, length))
+        return [check_whole(name, value, 0, highest) for value in values]
+
+    def _choice(self, name: str, choices: "tuple[Any, ...]") -> "Any":
+        """The first choice is the default."""
+        value = self._unread.pop(name, None)
+        if value is not None and value not in choices:
+            usable = ", ".join(str(choice) for choice in choices if choice is not None)
+            raise SettingsError("%s is %r: use one of %s" % (name, value, usable))
+        return choices[0 if value is None else choices.index(value)]
+
+
+class Settings(Fields):
+    """Checks each value alone; the sampler and the plan check the rest. None means automatic."""
+
+    def __init__(self, message: "Message") -> None:
+        super().__init__(message)
         self.fs_uhz: int = self._whole("fs_uhz", 0, -_FARTHEST, _FARTHEST)
         check_rate(self.fs_uhz, MICRO)
         if self.fs_uhz < _LOWEST_FS_UHZ:
@@ -47,26 +78,5 @@ class Settings:
         if self.source == "i2s" and len(set(self.i2s_pins)) != 3:
             raise SettingsError("I2S input needs three different pins: SCK, WS and SD")
         self.gain: int = self._choice("gain", tuple(1 << bits for bits in range(8)))
-        self.latency_us: int = self._whole("latency_us", 5000, 100, MICRO)
-        for name in self._unread:
-            raise SettingsError("the firmware has no setting %r: run `tkp deploy`" % name)
-
-    def _whole(self, name: str, default: "int | None", lowest: int, highest: int) -> "Any":
-        value = self._unread.pop(name, None)
-        return default if value is None else check_whole(name, value, lowest, highest)
-
-    def _wholes(self, name: str, length: int, highest: int) -> "list[int] | None":
-        values = self._unread.pop(name, None)
-        if values is None:
-            return None
-        if not isinstance(values, (list, tuple)) or len(values) != length:
-            raise SettingsError("%s is %r: give %d numbers" % (name, values, length))
-        return [check_whole(name, value, 0, highest) for value in values]
-
-    def _choice(self, name: str, choices: "tuple[Any, ...]") -> "Any":
-        """The first choice is the default."""
-        value = self._unread.pop(name, None)
-        if value is not None and value not in choices:
-            usable = ", ".join(str(choice) for choice in choices if choice is not None)
-            raise SettingsError("%s is %r: use one of %s" % (name, value, usable))
-        return choices[0 if value is None else choices.index(value)]
+        self.latency_us: int = self._whole("latency_us", 6000, 100, MICRO)
+        self._refuse_the_rest()

@@ -17,13 +17,6 @@ _SHORTEST_KEY_US = 5000
 _LONGEST_KEY_US = 60_000_000
 _LONGEST_REST_US = 20_000
 _REST_OVERSHOOT_US = 1000 if chip.IS_RP2 else 0  # Its console rests for whole milliseconds.
-# Driving one of these would cut off the console or the flash.
-_RESERVED_PINS = {
-    "esp32": (1, 3, 6, 7, 8, 9, 10, 11),
-    "esp32s3": (19, 20, 26, 27, 28, 29, 30, 31, 32, 43, 44),
-    "esp32c3": (11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21),
-}
-_RADIO_PINS = (23, 24, 25, 29)
 
 _playing: "Tone | None" = None
 
@@ -127,8 +120,7 @@ def command(
 
 def _check_pin(pin: int) -> None:
     check_whole("pin", pin, 0, 63)
-    has_radio = chip.IS_RP2 and " W with" in chip.MACHINE
-    reserved = _RADIO_PINS if has_radio else _RESERVED_PINS.get(chip.NAME, ())
+    reserved = chip.RESERVED_PINS
     if pin in reserved:
         raise SettingsError(
             "pin %d serves the console, flash or radio: use none of %s"

@@ -4,7 +4,7 @@ import select
 import sys
 
 from tkp import chip
-from tkp.clock import ticks_add, ticks_diff, ticks_us
+from tkp.clock import ticks_diff, ticks_us
 from tkp.link.outbox import Outbox
 from tkp.protocol import COUNTER_MASK
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _OUTBOX_BYTES = 8192
+_BURST_BYTES = 2048
 
 
 class Console:
@@ -48,6 +49,15 @@ class Console:
     def close(self) -> None:
         pass
 
+    def say(self, text: str) -> None:
+        """A line of text, if there is room for it. Unlike `print`, this cannot block. Allocates."""
+        line = text.encode() + b"\r\n"
+        line += bytes(-len(line) % self.packet_bytes)
+        at = self.outbox.reserve(len(line))
+        if at >= 0:
+            self.outbox.bytes[at : at + len(line)] = line
+            self.outbox.tail = at + len(line)
+
     def count_idle(self, duration_us: int) -> None:
         self.idle_us = self.idle_us + duration_us & COUNTER_MASK
 
@@ -74,34 +84,54 @@ class UsbConsole(Console):
 
     def __init__(self) -> None:
         super().__init__()
-        self._output = poller(sys.stdout, select.POLLOUT)
+        self._poll_output = poller(sys.stdout, select.POLLOUT).ipoll
         self._input = poller(sys.stdin, select.POLLIN)
 
     def pump(self) -> None:
-        while self.outbox.waiting() and is_ready(self._output, 0):
-            if not self._send_packet():
-                return
+        if self.outbox.head != self.outbox.tail:
+            self._send(False)
 
     def rest(self, duration_us: int) -> None:
         began = ticks_us()
-        end_us = ticks_add(began, duration_us)
-        while ticks_diff(end_us, began) > 0:
-            if not self.outbox.waiting():
-                is_ready(self._input, (ticks_diff(end_us, began) + 500) // 1000 or 1)
-                self.count_idle(ticks_diff(ticks_us(), began))
-                return
-            if is_ready(self._output, 0):
-                self._send_packet()
-            else:
-                is_ready(self._output, 1)
-                self.count_idle(ticks_diff(ticks_us(), began))
-            began = ticks_us()
-
-    def _send_packet(self) -> int:
         outbox = self.outbox
-        count = self._write(outbox.bytes, outbox.head, 64 - (outbox.head & 63)) or 0
-        outbox.sent(count)
-        return count
+        while outbox.head != outbox.tail:
+            self._send(True)
+            now = ticks_us()
+            duration_us -= ticks_diff(now, began)
+            began = now
+            if duration_us <= 0:
+                return
+        # A timeout of n ms can end after n - 1, and a round that comes early is wasted.
+        for _ in self._input.ipoll((duration_us + 1999) // 1000):
+            pass
+        self.idle_us = self.idle_us + ticks_diff(ticks_us(), began) & COUNTER_MASK
+
+    def _send(self, may_wait: bool) -> None:
+        """Sends up to a burst. The loop runs for every packet, so it keeps to local names."""
+        outbox, poll, write = self.outbox, self._poll_output, self._write
+        data = outbox.bytes
+        at = head = outbox.head
+        count = outbox.waiting()
+        end = head + (count if count < _BURST_BYTES else _BURST_BYTES - (head & 63))
+        while at < end:
+            for _ in poll(0):
+                break
+            else:
+                if not may_wait:
+                    break
+                began = ticks_us()
+                may_wait = False
+                for _ in poll(1):
+                    may_wait = True
+                self.idle_us = self.idle_us + ticks_diff(ticks_us(), began) & COUNTER_MASK
+                if not may_wait:
+                    break
+            count = write(data, at, 64 - (at & 63))
+            if not count:
+                break
+            at += count
+        if at > head:
+            outbox.sent(at - head)
 
 
 def open_console() -> Console:

@@ -86,6 +86,14 @@ class Publisher(Sink):
             self._samples = _Batch(2, wanted, most, self._samples.index.total())
         self._raw_left = Counter(_ENDLESS if samples is None else samples)
 
+    def join(self) -> bool:
+        """Becomes a sink of an acquisition that is running, once a value's window has begun."""
+        head_start = self._acquisition.chain.head_start()
+        if head_start >= 0:
+            self._samples.index.add(head_start)
+            self._acquisition.sinks.append(self)
+        return head_start >= 0
+
     def end(self) -> None:
         """Takes no more values. What is waiting still goes out, then the last status."""
         self._ended = True
@@ -96,12 +104,21 @@ class Publisher(Sink):
     def on_block(self, acquisition: Acquisition) -> None:
         if self._ended:
             return
-        self._add_samples(acquisition)
-        count = self._take_values(acquisition.values)
+        if self._samples.capacity:
+            self._add_samples(acquisition)
+        else:
+            self._samples.index.add(acquisition.samples)
+        count = acquisition.values
+        left = self._values_left
+        if left.low > count:
+            left.low -= count
+        else:
+            count = self._take_values(count)
         batch = self._values
         if batch.count + count > batch.capacity:
             self._flush_values()
-        self._pack_words(batch.frame, acquisition.chain.words, batch.length(), count * self._width)
+        at = STREAM_HEADER_BYTES + batch.count * batch.item_bytes
+        self._pack_words(batch.frame, acquisition.chain.words, at, count * self._width)
         batch.count += count
 
     def on_loss(self, values: int, samples: int) -> None:
@@ -114,16 +131,18 @@ class Publisher(Sink):
         self._samples.index.add(samples)
         self._lost_to_sampler = self._lost_to_sampler + values & COUNTER_MASK
 
-    def send(self) -> None:
-        """A step of the main loop: frames one thing at most."""
+    def send(self) -> bool:
+        """A step of the main loop: frames one thing at most. True once the stream has finished."""
         if self._ended:
             self._finish()
-        elif self._values.count >= self._values.wanted:
+            return self.state == protocol.FINISHED
+        if self._values.count >= self._values.wanted:
             self._flush_values()
         elif self._samples.count >= self._samples.wanted:
             self._flush_samples()
-        elif self._status_due or self._status_age_us() > _STATUS_US:
+        elif self._status_due or ticks_diff(ticks_us(), self._status_at_us) > _STATUS_US:
             self._send_status()
+        return False
 
     def flush(self) -> None:
         self._flush_values()
@@ -181,7 +200,7 @@ class Publisher(Sink):
         return self._framer.send(batch.frame, batch.length(), spare)
 
     def _send_status(self) -> None:
-        elapsed_us = max(0, self._status_age_us())
+        elapsed_us = max(0, ticks_diff(ticks_us(), self._status_at_us))
         idle_us = self._console.idle_us - self._idle_at_us & COUNTER_MASK
         busy_us = max(0, elapsed_us - idle_us)
         frame = self._status
@@ -192,9 +211,6 @@ class Publisher(Sink):
         sent = self._framer.send(frame, len(frame) - CRC_BYTES)
         self._status_due = self._ended and not sent
         self.restart_meter()
-
-    def _status_age_us(self) -> int:
-        return ticks_diff(ticks_us(), self._status_at_us)
 
     def _write_header(self, frame: bytearray, kind: int, index: Counter) -> None:
         struct.pack_into(

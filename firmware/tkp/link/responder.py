@@ -27,7 +27,7 @@ class Responder:
         self.handlers: "dict[str, Handler]" = {}
         self.after_reply: "Callable[[], None] | None" = None  # A handler may set this.
         self._console = loop.console
-        self._pace = loop.pace
+        self.between_bytes = loop.pace
         self._inbox = Inbox(loop.console)
         self._framer = framer
         self._sequence = 0
@@ -37,7 +37,7 @@ class Responder:
 
     def step(self) -> None:
         """Allocates only when a command has come."""
-        line = self._inbox.read_line(self._pace)
+        line = self._inbox.read_line(self.between_bytes)
         if line:
             self._obey(line)
         if self._reply_due and self._send(self._reply):

@@ -22,6 +22,7 @@ class Sampler:
     clip_levels = (0, MAX_CODE)
     pin: "int | None" = None
     max_fs_uhz = 0
+    step_us = 0  # What `allow_step` was last told.
     averaged = 1  # Conversions in a sample.
 
     def __init__(self, fs_uhz: int, block: int, codes: "Codes") -> None:

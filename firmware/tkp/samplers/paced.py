@@ -52,12 +52,12 @@ class PacedSampler(Sampler):
         self._batch = min(self.samples_in(settings.latency_us), _BLOCK * 2 // 3)
         self._was_late = bytearray(_RING)
         self._asked_uhz = settings.fs_uhz
-        self._step_us = 0
+        self.step_us = 0
         self.start()
         self._read_us = self._time_a_read()
 
     def allow_step(self, step_us: int) -> None:
-        self._step_us = step_us
+        self.step_us = step_us
         self.max_fs_uhz = MICRO * MICRO // (self._read_us + step_us)
         if self.fs_uhz > self.max_fs_uhz:
             raise SettingsError(
@@ -78,7 +78,7 @@ class PacedSampler(Sampler):
 
     def pace(self) -> int:
         wait_us = ticks_diff(self._due_us, ticks_us())
-        if wait_us > self._step_us:
+        if wait_us > self.step_us:
             return 0
         late_us = -wait_us
         while late_us < 0:
@@ -129,7 +129,7 @@ class PacedSampler(Sampler):
     def rest_us(self) -> int:
         if self._backlog >= self._batch:
             return 0
-        return ticks_diff(self._due_us, ticks_us()) - self._step_us
+        return ticks_diff(self._due_us, ticks_us()) - self.step_us
 
     def _time_a_read(self) -> int:
         """The cost differs between MicroPython releases. The slowest try may hold an interrupt."""

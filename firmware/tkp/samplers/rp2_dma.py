@@ -48,7 +48,7 @@ SLOWEST_UHZ = _CLOCK_UHZ // (65536 * 256) + 1
 _RING_BYTES_LOG2 = const(14)
 _RING = const(1 << _RING_BYTES_LOG2 - 1)
 _SAFE_BACKLOG = const(_RING - _RING // 8)  # Leaves time to copy a block after `release`.
-_BLOCK = const(1024)
+_BLOCK = const(_RING // 3 + 1)  # Long, as a round of the main loop costs about 1 ms.
 TRANSFER_COUNT = 1 << 27  # On the RP2350 the top four bits of a count select a mode.
 
 _ring_store: "array[int] | None" = None
@@ -148,8 +148,9 @@ class DmaSampler(Sampler):
         self._backlog = backlog
         if backlog + backlog < self._batch:
             return 0
-        self.offset = self._read & _RING - 1
-        return min(backlog, self.block, _RING - self.offset)
+        self.offset = offset = self._read & _RING - 1
+        count = self.block if self.block < backlog else backlog
+        return count if offset + count < _RING else _RING - offset
 
     def release(self, count: int) -> bool:
         backlog = self._unread()
@@ -158,7 +159,8 @@ class DmaSampler(Sampler):
         return backlog <= _SAFE_BACKLOG
 
     def rest_us(self) -> int:
-        return max(0, min(self._batch, self.block) - self._backlog) * self._period_us_q4 >> 4
+        wanted = (self._batch if self._batch < self.block else self.block) - self._backlog
+        return wanted * self._period_us_q4 >> 4 if wanted > 0 else 0
 
     def _unread(self) -> int:
         # If the turn passes between these two reads, the count is 0: right, and a moment old.
