@@ -1,7 +1,13 @@
 """The firmware as a program: it obeys the host's commands until Ctrl-C."""
+# ruff: noqa: E402
 
 import binascii
 import gc
+import os
+
+# Left alone, the compiler's garbage strews what it keeps over the whole heap, and then no large
+# buffer fits. This has to come before the imports; `App` ends it.
+gc.threshold(24_576)  # type: ignore[attr-defined]
 
 from tkp import protocol
 from tkp.clock import ticks_diff, ticks_ms, ticks_us
@@ -20,18 +26,22 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from tkp.acquisition import Acquisition
+    from tkp.acquisition import Acquisition, Sink
     from tkp.link.responder import Handler
+    from tkp.node.node import Node
     from tkp.protocol import Message
     from tkp.samplers.base import Sampler
 
 _PROGRESS_MS = 500
+_ENOENT = 2
 _LONGEST_STREAM = 1 << 55
 # Each is `command(app, ...)` in the module of that name, which costs no RAM until it is used.
-_OPTIONAL_COMMANDS = ("stimulus", "probe")
+_OPTIONAL_COMMANDS = ("stimulus", "probe", "node")
 
 
 class App:
+    """While `is_node`, the acquisition belongs to `node`, and a stream only listens to it."""
+
     def __init__(self) -> None:
         self.console = open_console()
         self.loop = Loop(self.console)
@@ -39,40 +49,54 @@ class App:
         self.responder = Responder(self.loop, self.framer)
         self.acquisition: "Acquisition | None" = None
         self.publisher: "Publisher | None" = None
+        self.node: "Node | None" = None
+        self.is_node = self._is_joining = False
         self._progress_ms = ticks_ms()
         for name in ("identify", "configure", "start", "stop", "status", "raw", "inject", "baud"):
             self.responder.handlers[name] = getattr(self, name)
         self.responder.handlers["memory"] = memory
         for name in _OPTIONAL_COMMANDS:
             self.responder.handlers[name] = self._on_demand(name)
-        self._plan_steps()
+        self.plan_steps()
+        gc.threshold(-1)  # type: ignore[attr-defined]
 
     def run(self) -> None:
         try:
+            if _has_node_settings():
+                from tkp.node.commands import node_of
+
+                node_of(self).boot()
             while True:
-                self.loop.run_once()
+                try:
+                    while True:
+                        self.loop.run_once()
+                except Exception as error:
+                    if not (self.node and self.is_node):
+                        raise
+                    self.node.fail(error)
         finally:
+            if self.node:
+                self.node.shut_down()
             if self.acquisition:
                 self.acquisition.stop()
             self.console.close()
 
     def identify(self) -> "Message":
-        return dict(identity(), heartbeat=self.console.wants_heartbeat, **self._state())
+        if self.is_node and self.console.wants_heartbeat:
+            self.console.outbox.clear()  # What a former host left would hold up this reply.
+        heartbeat = self.console.wants_heartbeat
+        return dict(identity(), heartbeat=heartbeat, is_node=self.is_node, **self._state())
 
     def configure(self, **message: "Any") -> "Message":
-        settings = Settings(message)
-        self._stop_sampling()
-        self.acquisition = self.publisher = None  # Frees their buffers for the new ones.
-        self._plan_steps()
-        self.console.outbox.clear()
-        half_the_link = self.console.bytes_per_s // 8
-        try:
-            self.acquisition = prepare(
-                settings, half_the_link, self._time_a_frame(), self._keep_alive, self._use_sampler
-            )
-        finally:
-            self.loop.sampler = None
-        return dict(self.acquisition.description, link_bytes_per_s=self.console.bytes_per_s)
+        if self.node and self.is_node:
+            description = self.node.describe_stream(message)
+        else:
+            settings = Settings(message)
+            self.drop_acquisition()
+            half_the_link = self.console.bytes_per_s // 8
+            self.acquisition = self.prepare(settings, half_the_link)
+            description = self.acquisition.description
+        return dict(description, link_bytes_per_s=self.console.bytes_per_s)
 
     def start(
         self, stream: int, values: "int | None" = None, raw: bool = False, first_index: int = 0
@@ -127,6 +151,55 @@ class App:
         self.responder.after_reply = lambda: self._change_baud(baud)
         return {}
 
+    def prepare(self, settings: Settings, values_per_s: int) -> "Acquisition":
+        """Nothing may be sampling."""
+        self.console.outbox.clear()
+        try:
+            return prepare(
+                settings, values_per_s, self._time_a_frame(), self._keep_alive, self._use_sampler
+            )
+        finally:
+            self.loop.sampler = None
+
+    def run_acquisition(self, acquisition: "Acquisition", sink: "Sink") -> None:
+        self.acquisition = acquisition
+        acquisition.sinks = [sink]
+        self.loop.sampler = acquisition.sampler
+        self.plan_steps()
+        gc.collect()
+        acquisition.start()
+
+    def drop_acquisition(self) -> None:
+        """Frees its buffers for the next one."""
+        acquisition = self.acquisition
+        self.acquisition = self.publisher = self.loop.sampler = None
+        self._is_joining = False
+        self.plan_steps()
+        if acquisition and acquisition.running:
+            acquisition.stop()
+
+    def plan_steps(self) -> None:
+        """In place, so that the round in hand goes on with the new steps, not the old."""
+        steps = [self.console.pump, self.responder.step]
+        if self.acquisition and self.loop.sampler:
+            # USB's FIFO holds four packets, so topping it up lets the bus work during the steps.
+            top_up = [] if self.acquisition.sampler.paced else [self.console.pump]
+            steps += [self.acquisition.track] + top_up + [self.acquisition.deliver] + top_up
+        if self.node:
+            steps += [self.node.show, self.node.tend]
+        if self.publisher:
+            steps.append(self._join if self._is_joining else self._publish)
+        self.loop.steps[:] = steps
+
+    def keep_working(self) -> None:
+        """A long command calls this often, so that neither host nor watchdog gives up on it."""
+        if self.node:
+            self.node.watchdog.feed()
+        self.console.pump()
+        if ticks_diff(ticks_ms(), self._progress_ms) not in range(_PROGRESS_MS):
+            self._progress_ms = ticks_ms()
+            self.responder.report_progress()
+
     def _on_demand(self, name: str) -> "Handler":
         def handler(**arguments: "Any") -> "Message":
             return __import__("tkp." + name, None, None, ["_"]).command(self, **arguments)
@@ -135,6 +208,7 @@ class App:
 
     def _change_baud(self, baud: int) -> None:
         while self.console.outbox.waiting():
+            self.console.heard_host()  # Its heartbeats are not read here.
             self.console.pump()
             self.console.rest(1000)
         self.console.set_baud(baud)  # type: ignore[attr-defined]
@@ -151,38 +225,38 @@ class App:
 
     def _start_sampling(self) -> None:
         """After the reply is made, so that nothing allocates once samples flow."""
-        assert self.acquisition
-        assert self.publisher
-        self.acquisition.sinks = [self.publisher]
-        self.loop.sampler = self.acquisition.sampler
-        self._plan_steps()
-        gc.collect()
-        self.acquisition.start()
+        if not (self.acquisition and self.publisher):
+            return  # The node has failed meanwhile.
+        if self.is_node:
+            self._is_joining = True
+            self.plan_steps()
+        else:
+            self.run_acquisition(self.acquisition, self.publisher)
         self.publisher.restart_meter()
 
     def _stop_sampling(self) -> None:
-        if self.acquisition and self.acquisition.running:
-            self.acquisition.stop()
-        self.loop.sampler = None
-        self._plan_steps()
+        acquisition = self.acquisition
+        self._is_joining = False
+        if not self.is_node:
+            if acquisition and acquisition.running:
+                acquisition.stop()
+            self.loop.sampler = None
+        elif acquisition and self.publisher and self.publisher in acquisition.sinks:
+            acquisition.sinks.remove(self.publisher)
+        self.plan_steps()
 
-    def _plan_steps(self) -> None:
-        """In place, so that the round in hand goes on with the new steps, not the old."""
-        steps = [self.console.pump, self.responder.step]
-        if self.acquisition and self.loop.sampler:
-            steps += [self.acquisition.track, self.acquisition.deliver]
-        if self.publisher:
-            steps.append(self._publish)
-        self.loop.steps[:] = steps
+    def _join(self) -> None:
+        if self.publisher and self.publisher.join():
+            self._is_joining = False
+            self.plan_steps()
 
     def _publish(self) -> None:
         assert self.publisher
-        self.publisher.send()
-        if self.publisher.state == protocol.FINISHED and self.loop.sampler:
+        if self.publisher.send() and self.loop.sampler and not self.is_node:
             self._stop_sampling()
 
     def _time_a_frame(self) -> int:
-        """Microseconds to frame the most values that a paced sampler sends at once."""
+        """Microseconds for the link's longest step: making a frame, or sending a piece of it."""
         payload = bytearray(protocol.STREAM_HEADER_BYTES + 4 * MOST_PACED_WORDS + 4)
         times = []
         for _ in range(3):
@@ -190,18 +264,23 @@ class App:
             self.framer.send(payload, len(payload) - protocol.CRC_BYTES)
             times.append(ticks_diff(ticks_us(), began))
         self.console.outbox.clear()
-        return min(times)
+        return max(min(times), self.console.time_a_piece())
 
     def _use_sampler(self, sampler: "Sampler") -> None:
         self.loop.sampler = sampler
 
     def _keep_alive(self) -> None:
         self.loop.pace()
-        self.console.pump()
+        self.keep_working()
         self.loop.rest()
-        if ticks_diff(ticks_ms(), self._progress_ms) not in range(_PROGRESS_MS):
-            self._progress_ms = ticks_ms()
-            self.responder.report_progress()
+
+
+def _has_node_settings() -> bool:
+    try:
+        os.stat(protocol.NODE_FOLDER + "/settings")
+    except OSError as error:
+        return error.args[0] != _ENOENT  # The node reports what else is wrong.
+    return True
 
 
 def run() -> None:

@@ -1,0 +1,158 @@
+"""The actions of the `node` command. All of them allocate."""
+
+import binascii
+
+from tkp.errors import SettingsError, TkpError
+from tkp.node import checks, documents
+from tkp.node.node import Node
+from tkp.node.records import ERROR
+from tkp.node.settings import NodeSettings
+from tkp.node.watchdog import reset_cause
+from tkp.plan import check_whole
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from tkp.app import App
+    from tkp.protocol import Message
+
+_MOST_RECORDS_A_READ = 32
+_FARTHEST = 1 << 60
+_LONGEST_STARTER_BYTES = 1024
+_LATENCY_US = 1000
+
+
+def node_of(app: "App") -> Node:
+    if not app.node:
+        app.node = Node(app)
+        app.plan_steps()
+    return app.node
+
+
+def obey(app: "App", action: str, arguments: "Message") -> "Message":
+    if action not in _ACTIONS:
+        raise TkpError("the firmware's node has no action %r: run `tkp deploy`" % action)
+    try:
+        return _ACTIONS[action](node_of(app), **arguments)
+    except OSError as error:
+        raise TkpError(
+            "%s: delete files from the board, or erase it with `tkp flash`"
+            % documents.explain(error)
+        )
+
+
+def _set(node: Node, settings: "Message") -> "Message":
+    """Nothing is stored until the board has made the chain, and the old node outlives a refusal."""
+    settings = dict(settings, acquisition=dict(settings["acquisition"], latency_us=_LATENCY_US))
+    trial = NodeSettings(settings)
+    checks.check_pins(trial)
+    settings["log_bytes"] = checks.fitting_log_bytes(trial, node.history.free_bytes())
+    node.pause()
+    try:
+        settings["acquisition"].update(_try_out(node, trial))
+        checked = NodeSettings(settings)
+        documents.store("settings", settings)
+    except Exception:
+        node.resume()
+        raise
+    node.end()
+    node.history.latched = 0
+    node.history.last_error = None
+    node.begin(checked)
+    return {}
+
+
+def _try_out(node: Node, settings: NodeSettings) -> "Message":
+    """What was automatic. It is stored, as the machine may be still when the power returns."""
+    acquisition = node.prepare(settings)
+    checks.check_against(settings, acquisition)
+    return {key: acquisition.description[key] for key in ("carrier_uhz", "decimate")}
+
+
+def _off(node: Node) -> "Message":
+    was_node = bool(node.settings or node.problem)
+    documents.discard("settings")
+    if was_node:
+        node.pause()
+        node.end()
+    return {"was_node": was_node}
+
+
+def _clear(node: Node) -> "Message":
+    if not node.settings:
+        raise SettingsError("this board is no node, so it has no alarm: run `tkp node set`")
+    node.clear_alarms()
+    return {}
+
+
+def _status(node: Node) -> "Message":
+    history, log, monitor = node.history, node.history.log, node.monitor
+    status: "Message" = {
+        "is_node": node.settings is not None,
+        "boot": history.boot,
+        "uptime_ms": node.uptime.total_ms(),
+        "reset_cause": reset_cause(),
+        "trouble": ERROR if node.settings else 0,
+        "restarts": node.restarts,
+        "retry_at_s": node.retry_at_s,
+        "last_error": history.last_error,
+        "settings_problem": node.problem,
+        "problems": [problem for problem in (history.problem, log.problem) if problem],
+        "records": log.count(),
+        "unsaved": history.unsaved,
+        "log_failing": history.failing,
+    }
+    if monitor:
+        status["trouble"] = monitor.trouble
+        status["level_uv"] = monitor.scale.millionths(monitor.level) if monitor.level >= 0 else None
+        status["raised"] = monitor.raised.total()
+        status["missed"] = monitor.missed.total()
+    return status
+
+
+def _settings(node: Node) -> "Message":
+    return {"settings": node.settings and node.settings.message}
+
+
+def _flash(node: Node) -> "Message":
+    """The room for a log, and the start of main.py, in hex as it may be in any encoding."""
+    try:
+        with open("/main.py", "rb") as file:
+            main_py = binascii.hexlify(file.read(_LONGEST_STARTER_BYTES + 1)).decode()
+    except OSError:
+        main_py = None
+    return {"free_bytes": node.history.free_bytes(), "main_py": main_py}
+
+
+def _save(node: Node, seal: bool = False) -> "Message":
+    log = node.history.log
+    node.save()
+    if seal:
+        log.seal()
+    return {"first": log.first(), "end": log.end, "records": log.count()}
+
+
+def _read(node: Node, number: int) -> "Message":
+    log = node.history.log
+    number, count = log.locate(check_whole("number", number, 0, _FARTHEST), _MOST_RECORDS_A_READ)
+    text = binascii.b2a_base64(log.read(number, count) if count else b"").decode()
+    return {"number": number, "count": count, "records": text.strip()}
+
+
+def _erase(node: Node, before: int) -> "Message":
+    node.history.log.erase(check_whole("before", before, 0, _FARTHEST), node.app.keep_working)
+    return {}
+
+
+_ACTIONS: "dict[str, Any]" = {
+    "set": _set,
+    "off": _off,
+    "clear": _clear,
+    "status": _status,
+    "settings": _settings,
+    "flash": _flash,
+    "save": _save,
+    "read": _read,
+    "erase": _erase,
+}

@@ -1,0 +1,169 @@
+"""Watches the envelope for a node: intervals, alarms and an input stuck at a rail.
+
+Once made, it never allocates. Its methods are small because MicroPython puts a larger frame on
+the heap.
+"""
+
+from tkp import buffers, kernels
+from tkp.acquisition import Acquisition, Sink
+from tkp.counter import Counter
+from tkp.node import records
+from tkp.node.journal import AT_A_VALUE, Journal
+from tkp.node.records import ABOVE, BELOW, RAIL
+from tkp.protocol import COUNTER_BITS, COUNTER_MASK, MICRO
+from tkp.words import MAX_AMPLITUDE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from tkp.node.scale import Scale
+    from tkp.node.settings import NodeSettings
+
+_KERNELS = kernels.load()
+_FLAGS, _MISSED, _LOWEST, _ALARMS, _LEVEL = (
+    _KERNELS.get("watch", name) for name in ("FLAGS", "MISSED", "LOWEST", "ALARMS", "LEVEL")
+)
+_watch = _KERNELS.get("watch", "watch")
+_all_outside = _KERNELS.get("watch", "all_outside")
+
+_RAIL_CODES = 48  # An ADC's offset and noise keep a shorted input this far from its last code.
+_RAIL_US = 100_000
+_MOST_MISSED = (1 << 29) - 1
+
+
+class Monitor(Sink):
+    """`trouble` has the bits of the alarms and the fault that hold now. `seen` also has those
+    that have come and gone, until its reader sets it back. `level` is -1 before the first value.
+    """
+
+    def __init__(self, acquisition: Acquisition, settings: "NodeSettings", scale: "Scale") -> None:
+        self.journal = Journal(scale, settings.intervals_a_save)
+        self.scale = scale
+        self.trouble = self.seen = 0
+        self.level = -1
+        self.has_new_values = False
+        self.raised = Counter()
+        self.missed = Counter()
+        self._words = acquisition.chain.words
+        self._state = buffers.words(_KERNELS.get("watch", "SLOTS"))
+        self._state[_LOWEST] = MAX_AMPLITUDE
+        self._set_slot("WIDTH", acquisition.chain.width)
+        self._set_thresholds(settings)
+
+        # Interval n ends at n * interval_us, which is before value `_end`, in `_left` values.
+        self._interval = Counter(scale.start_us // scale.interval_us + 1)
+        end_q28 = scale.index_q28(self._interval.total() * scale.interval_us) + COUNTER_MASK
+        self._left, self._fraction = divmod(end_q28, 1 << COUNTER_BITS)
+        self._end = Counter(self._left)
+        self._length, self._length_fraction = divmod(
+            scale.values_q28(scale.interval_us), 1 << COUNTER_BITS
+        )
+        self._pass(0)
+
+        low, high = acquisition.sampler.clip_levels
+        self._low, self._high = low + _RAIL_CODES, high - _RAIL_CODES
+        two_cycles_us = int(2 * MICRO / acquisition.chain.plan.carrier_hz)
+        self._rail_limit = max(1, scale.samples_in(max(_RAIL_US, two_cycles_us)))
+        self._rail_samples = 0
+
+    def on_block(self, acquisition: Acquisition) -> None:
+        if not self._low < acquisition.sampler.codes[acquisition.offset] < self._high:
+            self._check_rail(acquisition)
+        elif self._rail_samples:
+            self._leave_rail()
+        at = 0
+        while at < acquisition.values:
+            at = self._take(at, min(acquisition.values, at + self._left))
+
+    def on_loss(self, values: int, samples: int) -> None:
+        """The gap shows in the interval of the first value after it."""
+        self._pass(values)
+        self.missed.add(samples)
+        self._state[_FLAGS] |= records.GAP
+        self._state[_MISSED] = min(self._state[_MISSED] + samples, _MOST_MISSED)
+
+    def hold(self, alarms: int) -> None:
+        """Starts with these latched alarms."""
+        self._state[_ALARMS] = self.trouble = self.seen = alarms
+
+    def clear_alarms(self) -> None:
+        self._state[_ALARMS] = 0
+        self._change(self.trouble & RAIL)
+
+    def finish(self) -> None:
+        """Ends the interval in hand early. Takes no more values after that. Allocates."""
+        self._state[_FLAGS] |= AT_A_VALUE
+        self.journal.end_interval(self._state, Counter(self._end.total() - self._left))
+
+    def _take(self, at: int, end: int) -> int:
+        state = self._state
+        end = _watch(self._words, state, at, end)
+        self.level = state[_LEVEL]
+        self.has_new_values = True
+        self._left -= end - at
+        if state[_ALARMS] != self.trouble & records.ALARMS:
+            self._change(state[_ALARMS] | self.trouble & RAIL)
+        if not self._left:
+            self._pass(0)
+        return end
+
+    def _pass(self, values: int) -> None:
+        self._left -= values
+        while self._left <= 0:
+            self._state[_FLAGS] |= self.trouble & RAIL
+            self.journal.end_interval(self._state, self._interval)
+            self._interval.add(1)
+            self._fraction += self._length_fraction
+            length = self._length + (self._fraction >> COUNTER_BITS)
+            self._fraction &= COUNTER_MASK
+            self._end.add(length)
+            self._left += length
+
+    def _change(self, trouble: int) -> None:
+        if self.trouble & ~trouble:
+            self._note(self.trouble & ~trouble | records.CLEARED)
+        if trouble & ~self.trouble:
+            self._note(trouble & ~self.trouble | records.RAISED)
+        if trouble & ~self.trouble & (ABOVE | BELOW):
+            self.raised.add(1)
+        self.trouble = trouble
+        self.seen |= trouble
+
+    def _note(self, flags: int) -> None:
+        level = max(self.level, 0)
+        if not self.journal.add_event(flags, level, self._end, self._left + 1):
+            self._state[_FLAGS] |= records.CROWDED
+
+    def _check_rail(self, acquisition: Acquisition) -> None:
+        if not self._is_at_rail(acquisition):
+            self._leave_rail()
+        elif self._rail_samples < self._rail_limit:
+            self._rail_samples += acquisition.samples
+            if self._rail_samples >= self._rail_limit:
+                self._change(self.trouble | RAIL)
+
+    def _is_at_rail(self, acquisition: Acquisition) -> int:
+        codes = acquisition.sampler.codes
+        return _all_outside(codes, acquisition.offset, acquisition.samples, self._low, self._high)
+
+    def _leave_rail(self) -> None:
+        self._rail_samples = 0
+        if self.trouble & RAIL:
+            self._state[_FLAGS] |= RAIL
+            self._change(self.trouble ^ RAIL)
+
+    def _set_thresholds(self, settings: "NodeSettings") -> None:
+        """A threshold that no level can pass turns an alarm off, or latches it."""
+        level = self.scale.level
+        above, below = settings.alarm_above_uv, settings.alarm_below_uv
+        self._set_slot("RAISE_ABOVE", level(above) if above else MAX_AMPLITUDE)
+        self._set_slot("RAISE_BELOW", level(below) if below else 0)
+        self._set_slot("CLEAR_BELOW", MAX_AMPLITUDE)
+        if above and not settings.latch:
+            self._set_slot("CLEAR_ABOVE", level(above - settings.hysteresis_at(above)))
+        if below and not settings.latch:
+            self._set_slot("CLEAR_BELOW", level(below + settings.hysteresis_at(below)))
+        run_q28 = self.scale.values_q28(settings.min_duration_us)
+        self._set_slot("RUN", max(1, run_q28 + COUNTER_MASK >> COUNTER_BITS))
+
+    def _set_slot(self, name: str, value: int) -> None:
+        self._state[_KERNELS.get("watch", name)] = value

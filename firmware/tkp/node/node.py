@@ -1,0 +1,252 @@
+"""A node's life: it starts, works, fails and starts again, until Ctrl-C or `off`."""
+
+import gc
+
+import micropython
+
+from tkp import chip
+from tkp.clock import ticks_diff, ticks_ms
+from tkp.errors import SettingsError, TkpError
+from tkp.node import documents
+from tkp.node.guest import check_wishes
+from tkp.node.history import History
+from tkp.node.journal import MOST_EVENTS
+from tkp.node.monitor import Monitor
+from tkp.node.outputs import STARTING, Led, Outputs
+from tkp.node.records import ALARMS, ERROR
+from tkp.node.rehearsal import allow_for_monitor
+from tkp.node.scale import Scale
+from tkp.node.settings import LONGEST_WATCHDOG_US, NodeSettings
+from tkp.node.uptime import Uptime
+from tkp.node.watchdog import Watchdog
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from tkp.acquisition import Acquisition
+    from tkp.app import App
+    from tkp.protocol import Message
+
+_TICK_MS = 20
+_MOST_VALUES_A_SECOND = 2000  # By default: half a millisecond to a value is quick enough.
+_LONGEST_BACK_OFF_S = 60
+_EARLY_SAVE_S = 10  # Alarms that chatter must not wear the flash out.
+_CTRL_C = 3
+
+
+class Node:
+    """`settings` is None on a board that is no node, and `monitor` while a node is not sampling.
+    `problem` says why stored settings are not in use."""
+
+    def __init__(self, app: "App") -> None:
+        self.app = app
+        self.history = History()
+        self.watchdog = Watchdog()
+        self.uptime = Uptime()
+        self.settings: "NodeSettings | None" = None
+        self.monitor: "Monitor | None" = None
+        self.problem: "str | None" = None
+        self.restarts = 0
+        self.retry_at_s: "int | None" = None
+        self._outputs: "Outputs | None" = None
+        self._led = Led(None)
+        self._paused_at_ms: "int | None" = None
+        self._back_off_s = self._started_at_s = self._saved_at_s = self._kept_up_ms = 0
+        self._quiet_ticks = self._most_quiet_ticks = 0
+        app.responder.between_bytes = self.keep_up
+
+    def boot(self) -> None:
+        try:
+            message = documents.load("settings")
+            settings = None if message is None else NodeSettings(message)
+        except (SettingsError, TkpError) as error:
+            self.problem = "%s: run `tkp node set` again" % error
+            self.app.console.say("tkp node: " + self.problem)
+            self._led = Led("LED" if chip.IS_RP2 and "Pico" in chip.MACHINE else None)
+            return
+        if settings:
+            self.begin(settings)
+
+    def begin(self, settings: NodeSettings) -> None:
+        """A new boot number, whose time starts with the first sample."""
+        self.settings = settings
+        self.app.is_node = True
+        self.app.console.heard_heartbeat()  # From now on, output waits for the next one.
+        self.history.count_boot()
+        self.uptime = Uptime()
+        self.resume()
+
+    def end(self) -> None:
+        """After `pause`. Makes this a plain board."""
+        if self._outputs:
+            self._outputs.release()
+        self._led.light(False)
+        self._led = Led(None)
+        self.settings = self._outputs = self.problem = self._paused_at_ms = None
+        self.restarts = self._back_off_s = 0
+        self.app.is_node = False
+
+    def resume(self) -> None:
+        self.retry_at_s = None
+        try:
+            if self.settings:
+                self._start(self.settings)
+        except Exception as error:  # noqa: BLE001 - whatever it is, the node tries again
+            self.fail(error)
+
+    def pause(self, trouble: int = STARTING) -> None:
+        """Stops sampling, and saves all that it has."""
+        self.watchdog.stop()
+        if self._outputs:
+            self._outputs.show(trouble, 0)
+        self.app.drop_acquisition()
+        monitor, self.monitor = self.monitor, None
+        if monitor:
+            self._paused_at_ms = self.uptime.total_ms()
+            monitor.finish()
+            self._save(monitor)
+
+    def fail(self, error: Exception) -> None:
+        """Shows a fault, keeps the error, and tries again after 1, 2, 4 ... 60 s."""
+        assert self.settings
+        is_ours = isinstance(error, (SettingsError, TkpError))
+        text = str(error) if is_ours else "%s: %s" % (type(error).__name__, error)
+        uptime_ms = self.uptime.total_ms()
+        if self.monitor and self.uptime.seconds - self._started_at_s > _LONGEST_BACK_OFF_S:
+            self._back_off_s = 0
+        self._back_off_s = min(2 * self._back_off_s or 1, _LONGEST_BACK_OFF_S)
+        self.retry_at_s = (uptime_ms + 999) // 1000 + self._back_off_s
+        self.restarts += 1
+        try:
+            self.pause(ERROR)
+            self.app.console.say("tkp node: " + text)
+            self.history.keep_error(text, uptime_ms, self.settings.log_files)
+        except Exception:  # noqa: BLE001 - the pins show the fault, and the next try is set
+            pass
+        finally:
+            if self.settings.watchdog_us:
+                self.watchdog.start(self.settings.watchdog_us)
+
+    def shut_down(self) -> None:
+        """The program is ending. Thonny sends Ctrl-C more than once, so the rest are held off."""
+        micropython.kbd_intr(-1)
+        try:
+            self.watchdog.stop()
+            if self._outputs:
+                self._outputs.stop(ERROR)
+            self._led.light(False)
+            self.pause(ERROR)
+        finally:
+            micropython.kbd_intr(_CTRL_C)
+
+    def show(self) -> None:
+        """A step of the main loop. Even an alarm that is over already shows for one round."""
+        monitor = self.monitor
+        if monitor and self._outputs and monitor.level >= 0:
+            self._outputs.show(monitor.seen, monitor.level)
+            monitor.seen = monitor.trouble
+
+    def tend(self) -> None:
+        """A step of the main loop. It allocates only to save or to start again."""
+        if self.monitor and self.monitor.journal.due:
+            self.save()
+        elif ticks_diff(ticks_ms(), self.uptime.read_at_ms) >= _TICK_MS:
+            self._tick()
+
+    def keep_up(self) -> None:
+        """While a command comes in, which on an RP2 takes longer than its ring lasts."""
+        acquisition = self.app.acquisition
+        if self.monitor and acquisition and not acquisition.sampler.paced:
+            if ticks_diff(ticks_ms(), self._kept_up_ms):
+                self._kept_up_ms = ticks_ms()
+                acquisition.track()
+                acquisition.deliver()
+                self.show()
+        else:
+            self.app.loop.pace()
+
+    def save(self) -> None:
+        if self.monitor:
+            self._save(self.monitor)
+
+    def describe_stream(self, wanted: "Message") -> "Message":
+        if not (self.app.acquisition and self.settings):
+            raise TkpError("the node has a fault and is not sampling: see `tkp node status`")
+        check_wishes(wanted, self.settings.acquisition, self.app.acquisition.description)
+        return self.app.acquisition.description
+
+    def clear_alarms(self) -> None:
+        if self.monitor:
+            self.monitor.clear_alarms()
+        self.history.keep_latched(0)
+
+    def prepare(self, settings: NodeSettings) -> "Acquisition":
+        most_values = min(_MOST_VALUES_A_SECOND, self.app.console.bytes_per_s // 8)
+        acquisition = self.app.prepare(settings.acquisition, most_values)
+        if acquisition.sampler.paced:
+            allow_for_monitor(acquisition, settings, self._tick_briefly)
+        return acquisition
+
+    def _start(self, settings: NodeSettings) -> None:
+        if not self._outputs:
+            self._led = Led(settings.led_pin)
+            self._outputs = Outputs(settings)
+        if settings.watchdog_us:
+            self.watchdog.start(LONGEST_WATCHDOG_US)  # Compiling the chain takes a while.
+        self.history.log.trim(settings.log_files, self.watchdog.feed)
+        acquisition = self.prepare(settings)
+        gc.collect()
+        if self._paused_at_ms is None and not self.restarts:
+            self.uptime = Uptime()
+        start_ms = self.uptime.total_ms() if self.restarts or self._paused_at_ms is not None else 0
+        scale = Scale(acquisition, settings.log_every_us, 1000 * start_ms)
+        monitor = Monitor(acquisition, settings, scale)
+        monitor.hold(self.history.latched if settings.latch else 0)
+        if self._paused_at_ms is not None:
+            monitor.on_loss(0, scale.samples_in(1000 * (start_ms - self._paused_at_ms)))
+        self._outputs.set_full_scale(scale.level(settings.full_scale_uv))
+        plan = acquisition.chain.plan
+        window_ms = int(1000 * (plan.span + plan.decimate) / plan.fs_hz)
+        self._most_quiet_ticks = (500 + 3 * window_ms) // _TICK_MS
+        self._quiet_ticks = 0
+        self._started_at_s = self._saved_at_s = self.uptime.seconds
+        self.monitor = monitor
+        self.app.run_acquisition(acquisition, monitor)
+        if settings.watchdog_us:
+            self.watchdog.start(settings.watchdog_us)
+
+    def _save(self, monitor: Monitor) -> None:
+        assert self.settings
+        self.watchdog.feed()
+        self._saved_at_s = self.uptime.seconds
+        if self.settings.latch:
+            self.history.keep_latched(monitor.trouble & ALARMS)
+        self.history.save(monitor.journal, self.settings.log_files)
+        self.watchdog.feed()
+
+    def _tick(self) -> None:
+        self._tick_briefly()
+        if self.monitor:
+            self._look_after(self.monitor)
+        elif self.retry_at_s is not None and self.uptime.seconds >= self.retry_at_s:
+            self.resume()
+
+    def _tick_briefly(self) -> None:
+        self.uptime.advance()
+        self.watchdog.feed()
+        if self.monitor and not self.history.failing:
+            trouble = self.monitor.trouble if self.monitor.level >= 0 else STARTING
+        else:
+            trouble = ERROR if self.settings or self.problem else STARTING
+        self._led.show(trouble, self.uptime.ms)
+
+    def _look_after(self, monitor: Monitor) -> None:
+        # Counted in ticks, not time: after a stall of the CPU the sampler has had no turn yet.
+        self._quiet_ticks = 0 if monitor.has_new_values else self._quiet_ticks + 1
+        monitor.has_new_values = False
+        if self._quiet_ticks > self._most_quiet_ticks:
+            raise TkpError("sampling has stopped: the input gave no values")
+        if monitor.trouble & ALARMS and self._outputs and self._outputs.is_clear_pressed():
+            monitor.clear_alarms()
+        may_save_early = self.uptime.seconds - self._saved_at_s >= _EARLY_SAVE_S
+        if may_save_early and monitor.journal.events > MOST_EVENTS * 3 // 4:
+            monitor.journal.due = True

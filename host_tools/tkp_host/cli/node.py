@@ -1,0 +1,202 @@
+"""`tkp node`: set up and query a standalone sensor node."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tkp_host.cli import feedback, options, streaming
+from tkp_host.cli.main import EXIT_VALUES_LOST
+from tkp_host.cli.node_options import node_options, node_request
+from tkp_host.connection import connect
+from tkp_host.errors import SettingsError, TkpError
+from tkp_host.files.outputs import is_dash, is_device
+from tkp_host.install.main_py import install_main_py, is_users
+from tkp_host.install.remote import Remote
+from tkp_host.link import Board
+from tkp_host.node import Node
+from tkp_host.ports import BAUD_RATE
+from tkp_host.views.figure import check_picture_path
+from tkp_host.views.node_text import span, status_text
+
+_QUESTION = "The board has a main.py of yours. Back it up, and start the node at power-on?"
+_SHORT_LIFE_YEARS = 5
+_YEAR_S = 365.25 * 86_400
+
+_which_board = options.together(options.port, options.board, options.modelled_board)
+
+
+@click.group("node")
+def command() -> None:
+    """Set up and query a board that works alone: alarms, an analog output and a log."""
+
+
+@command.command("set")
+@streaming.board_options
+@node_options
+@click.option("-y", "--yes", is_flag=True, help="Replace your own main.py, and keep a backup.")
+@click.option(
+    "--keep-main", is_flag=True, help="Leave your own main.py, which starts the firmware."
+)
+@options.as_json
+def set_node(yes: bool, keep_main: bool, as_json: bool, **values: Any) -> None:
+    """Store settings on the board, and start the node now and at every power-up.
+
+    The settings replace all earlier ones. The log stays.
+    """
+    if yes and keep_main:
+        raise SettingsError("--yes replaces main.py and --keep-main leaves it: give one of them")
+    request = streaming.board_request(values)
+    if request.baud:
+        raise SettingsError("a node stores no baud rate: give --baud to `node log` or `stream`")
+    wanted = node_request(values)
+    with connect(request.port, **request.connection) as board:
+        node = Node(board)
+        main_py = node.main_py()
+        replace_main = is_users(main_py) and not keep_main
+        if replace_main and not (yes or feedback.ask(_QUESTION)):
+            raise TkpError(
+                "the board's main.py is yours, so the node would not start at power-up: add --yes "
+                "to back it up and replace it, or --keep-main if it calls tkp.app.run()"
+            )
+        node.set(request.settings, wanted)
+        if replace_main or not main_py:
+            with _with_our_main_py(board) as restarted:
+                _report_set(Node(restarted), as_json)
+        else:
+            _report_set(node, as_json)
+
+
+@command.command("status")
+@_which_board
+@options.as_json
+def show_status(as_json: bool, **where: Any) -> None:
+    """Show the settings, uptime, level, alarms, log use and last error."""
+    with connect(**where) as board:
+        _show(Node(board).status(), as_json)
+
+
+@command.command("log")
+@_which_board
+@streaming.baud
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
+    help="Write the CSV here.  [default: standard output]",
+)
+@options.plot
+@click.option("--overwrite", is_flag=True, help="Replace an existing file without asking.")
+@click.option("--erase", is_flag=True, help="Erase the records once the file is verified.")
+@click.option("--force", is_flag=True, help="Let --erase go on although records are damaged.")
+@options.as_json
+def fetch_log(
+    baud: int | None,
+    output: Path | None,
+    plot: Path | None,
+    overwrite: bool,
+    erase: bool,
+    force: bool,
+    as_json: bool,
+    **where: Any,
+) -> None:
+    """Download the log as CSV while the node goes on. The exit status is 3 if part is damaged."""
+    file = None if output is None or is_dash(output) else output
+    _check_log_outputs(file, plot, overwrite=overwrite, erase=erase, as_json=as_json)
+    with connect(**where) as board:
+        node = Node(board)
+        board.channel.set_baud(baud or BAUD_RATE)
+        with feedback.progress_bars() as progress:
+            log = node.download(progress, to_erase=erase)
+        board.channel.set_baud(BAUD_RATE)
+        if file:
+            log.write_csv(file)
+        else:
+            click.echo(log.csv(), nl=False)
+        if plot:
+            from tkp_host.views.node_plot import plot_log
+
+            plot_log(log.records, node.status()["settings"], plot)
+        if erased := erase and (force or not log.damaged):
+            node.erase(log)
+
+    done = f"{len(log.records):,} records" + (f" to {file}" if file else "")
+    click.echo(done + (", verified and erased from the board." if erased else "."), err=True)
+    if as_json:
+        facts = {"records": len(log.records), "damaged": log.damaged, "erased": erased}
+        click.echo(json.dumps(facts | {"output": str(file)}))
+    if log.damaged:
+        kept = " Nothing was erased: --force gives them up." if erase and not erased else ""
+        click.echo(f"{log.damaged:,} more are damaged in the board's flash.{kept}", err=True)
+        click.get_current_context().exit(EXIT_VALUES_LOST)
+
+
+@command.command("clear")
+@_which_board
+def clear_alarm(**where: Any) -> None:
+    """Clear a latched alarm."""
+    with connect(**where) as board:
+        Node(board).clear()
+    click.echo("Cleared. The alarm returns if the level is still beyond its limit.")
+
+
+@command.command("off")
+@_which_board
+def turn_off(**where: Any) -> None:
+    """Stop the node, and delete its settings so that it no longer starts. The log stays."""
+    with connect(**where) as board:
+        was_node = Node(board).off()
+    click.echo("The node is off; its log stays." if was_node else "This board was no node.")
+
+
+@contextmanager
+def _with_our_main_py(board: Board) -> Iterator[Board]:
+    """Writing main.py takes the port, and stops the firmware. Connecting starts it again."""
+    patience = board.channel.patience
+    board.channel.close()
+    done = install_main_py(Remote(board.port, patience=patience), may_replace=lambda: True)
+    if done.backup:
+        click.echo(f"Your main.py is now {done.backup} on the board.", err=True)
+    with Board(board.port, board.spec, patience=patience) as restarted:
+        yield restarted
+
+
+def _report_set(node: Node, as_json: bool) -> None:
+    status = node.status()
+    settings = status["settings"]
+    if not settings:
+        raise TkpError(f"the node did not start: {'; '.join(status['problems'])}")
+    status["flash_life_years"] = years = node.flash_life_years(settings)
+    _show(status, as_json)
+    if years < _SHORT_LIFE_YEARS:
+        life = span(years * _YEAR_S)
+        click.echo(f"Warning: the flash may wear out in {life}; raise --save-every.", err=True)
+    low_v, high_v = node.board.spec.input_range_v
+    peak_v = (high_v - low_v) / 2
+    if not settings["i2s"] and (settings["alarm_above"] or 0) > peak_v:
+        click.echo(f"Warning: a sine clips at {peak_v:g} V, below --alarm-above.", err=True)
+
+
+def _show(status: dict[str, Any], as_json: bool) -> None:
+    click.echo(status_text(status), err=as_json)
+    if as_json:
+        click.echo(json.dumps(status, allow_nan=False))
+
+
+def _check_log_outputs(
+    file: Path | None, plot: Path | None, *, overwrite: bool, erase: bool, as_json: bool
+) -> None:
+    check_picture_path(plot)
+    if erase and (not file or is_device(file)):
+        raise SettingsError("--erase needs a copy that can be read back: add -o FILE")
+    if as_json and not file:
+        raise SettingsError("--json takes standard output, so the CSV needs a file: add -o FILE")
+    if file and plot and file.resolve() == plot.resolve():
+        raise SettingsError(f"-o and --plot both name {file}: give two names")
+    # An earlier download may be the only copy of records that have been erased since.
+    is_taken = file and file.is_file() and file.stat().st_size
+    if is_taken and not (overwrite or feedback.ask(f"{file} exists. Replace it?")):
+        raise SettingsError(f"{file} exists: choose another name, or add --overwrite")

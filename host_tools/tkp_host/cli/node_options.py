@@ -1,0 +1,119 @@
+"""The options of `tkp node set`, and the TOML file that may supply them."""
+
+import tomllib
+from dataclasses import fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tkp_host.cli import options
+from tkp_host.errors import SettingsError
+from tkp_host.link import StreamSettings
+from tkp_host.node import NodeOptions
+
+CONFIG_VERSION = 1
+_IN_A_FILE = {field.name for kind in (StreamSettings, NodeOptions) for field in fields(kind)}
+
+
+class _PinOrNone(click.ParamType):
+    name = "N|none"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return "none" if str(value).lower() == "none" else click.INT.convert(value, param, ctx)
+
+
+def _seconds(name: str, help: str) -> options.Decorator:
+    return click.option(name, type=options.NUMBER, metavar="S", help=help)
+
+
+def _level(name: str, help: str) -> options.Decorator:
+    return click.option(name, type=options.NUMBER, metavar="V", help=help)
+
+
+def _pin(name: str, help: str) -> options.Decorator:
+    return click.option(name, type=int, metavar="N", help=help)
+
+
+def _switch(name: str, help: str) -> options.Decorator:
+    return click.option(f"--{name}/--no-{name}", help=help)
+
+
+def _use_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> None:
+    if path:
+        params = {param.name: param for param in ctx.command.params if param.name in _IN_A_FILE}
+        ctx.default_map = {}
+        for key, value in _read_config(path).items():
+            name = key.replace("-", "_")
+            if name not in params:
+                near = get_close_matches(name, [str(known) for known in params], 1)
+                hint = f"did you mean {near[0].replace('_', '-')}?" if near else "see `--help`"
+                raise SettingsError(f"{path} has the unknown key {key!r}: {hint}")
+            ctx.default_map[name] = _as_typed(ctx, params[name], value, f"{path}: {key}")
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise SettingsError(f"{path} is not valid UTF-8 TOML: {error}") from None
+    if (version := table.pop("format_version", CONFIG_VERSION)) != CONFIG_VERSION:
+        raise SettingsError(f"{path} has format_version {version!r}: use {CONFIG_VERSION}")
+    return table
+
+
+def _as_typed(ctx: click.Context, param: click.Parameter, value: Any, where: str) -> Any:
+    """The value as a command line would have it, so that the same rules apply to both."""
+    if getattr(param, "is_flag", False):
+        if not isinstance(value, bool):
+            raise SettingsError(f"{where} is {value!r}: use true or false")
+        return value
+    items = value if isinstance(value, list) else [value]
+    if len(items) != param.nargs:
+        raise SettingsError(
+            f"{where} is {value!r}: give {param.nargs} value{'s' * (param.nargs > 1)}"
+        )
+    words = [str(item) for item in items]
+    try:
+        for word in words:
+            param.type.convert(word, param, ctx)
+    except click.BadParameter as error:
+        raise SettingsError(f"{where}: {error.message}") from None
+    return words if param.nargs > 1 else words[0]
+
+
+node_options = options.together(
+    click.option(
+        "--config",
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        is_eager=True,
+        expose_value=False,
+        callback=_use_config,
+        help="Take settings from a TOML file whose keys are these options. Options override it.",
+    ),
+    _seconds("--log-every", "Time for one record of minimum, mean and maximum.  [default: 10]"),
+    _seconds("--save-every", "The most log that a power cut may lose.  [default: 60]"),
+    click.option("--log-size", type=int, metavar="KB", help="Flash for the log.  [default: 256]"),
+    _level("--alarm-above", "Raise an alarm above this peak amplitude."),
+    _level("--alarm-below", "Raise an alarm below this peak amplitude."),
+    _level("--hysteresis", "How far back the level must come.  [default: 5 % of the limit]"),
+    _seconds("--min-duration", "How long the level must stay beyond the limit.  [default: 0]"),
+    _switch("latch", "Keep an alarm until `tkp node clear` or --clear-pin."),
+    _pin("--alarm-pin", "Goes high on an alarm or a fault."),
+    _switch("fail-safe", "Make --alarm-pin high only while all is well."),
+    _pin("--clear-pin", "A button to ground that clears a latched alarm."),
+    _pin("--output-pin", "Put the envelope on this pin, as PWM."),
+    _switch("dac", "Use the classic ESP32's DAC for that: pin 25, or --output-pin 26."),
+    _level("--full-scale", "The amplitude that gives the highest output.  [default: 3.3]"),
+    click.option("--pwm-frequency", type=options.FREQUENCY, help="[default: 30k]"),
+    click.option("--led-pin", type=_PinOrNone(), help="The status LED.  [default: the board's]"),
+    _seconds("--watchdog", "Reset a board that hangs for this long, 1 to 8.  [default: none]"),
+)
+
+
+def node_request(values: dict[str, Any]) -> NodeOptions:
+    """From the values of `node_options`. Bad settings are refused here, with no board started."""
+    wanted = NodeOptions(**{field.name: values[field.name] for field in fields(NodeOptions)})
+    wanted.check()
+    return wanted

@@ -1,0 +1,90 @@
+"""A node's log on the host: its records, and their CSV."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from tkp.node import records
+from tkp.protocol import MICRO
+from tkp_host.block import flag_words
+from tkp_host.errors import BoardError, TkpError
+from tkp_host.files import replacing
+from tkp_host.files.outputs import is_device
+
+CSV_HEADER = "boot,time_s,min,mean,max,flags"
+_WORDS = (
+    ("alarm", records.ALARMS),
+    ("above", records.ABOVE),
+    ("below", records.BELOW),
+    ("fault", records.FAULTS),
+    ("rail", records.RAIL),
+    ("error", records.ERROR),
+    ("raised", records.RAISED),
+    ("cleared", records.CLEARED),
+    ("crowded", records.CROWDED),
+)
+
+
+class Record(NamedTuple):
+    """An interval that ends at `time_s`, or an event. `levels` is minimum, mean and maximum."""
+
+    boot: int
+    time_s: float
+    levels: tuple[float, ...] | None
+    flags: int
+    missed: int
+
+    @property
+    def is_event(self) -> bool:
+        return bool(self.flags & (records.RAISED | records.CLEARED | records.ERROR))
+
+    @property
+    def words(self) -> list[str]:
+        words = [word for word, bits in _WORDS if self.flags & bits]
+        words += filter(None, flag_words(self.flags).split("|"))
+        return [*words, f"missed={self.missed}"] if self.missed else words
+
+    def csv_row(self) -> str:
+        levels = [f"{level:.6f}" for level in self.levels] if self.levels else [""] * 3
+        return ",".join([str(self.boot), f"{self.time_s:.4f}", *levels, "|".join(self.words)])
+
+
+@dataclass
+class Download:
+    """`end` is the number after the last record. `damaged` counts those that could not be read."""
+
+    end: int = 0
+    records: list[Record] = field(default_factory=list)
+    damaged: int = 0
+
+    def add(self, content: bytes) -> None:
+        for at in range(0, len(content), records.RECORD_BYTES):
+            stored = content[at : at + records.RECORD_BYTES]
+            version = records.version_of(stored)
+            if version is None:
+                self.damaged += 1
+                continue
+            if version != records.FORMAT_VERSION:
+                raise BoardError(
+                    f"the log has records of format {version}, and these tools read format "
+                    f"{records.FORMAT_VERSION}: fetch it with the release that wrote it"
+                )
+            boot, ticks, flags, levels, missed = records.unpack(stored)
+            in_units = None if flags & records.EMPTY else tuple(level / MICRO for level in levels)
+            self.records.append(Record(boot, ticks / records.TICKS_PER_S, in_units, flags, missed))
+
+    def csv(self) -> str:
+        return "\n".join([CSV_HEADER, *(record.csv_row() for record in self.records), ""])
+
+    def write_csv(self, path: Path) -> None:
+        """When it returns, a file is on the disk and has been read back."""
+        content = self.csv().encode()
+        with replacing(path) as temporary, temporary.open("wb") as file:
+            file.write(content)
+            file.flush()
+            if is_device(path):
+                return
+            os.fsync(file.fileno())
+        if path.read_bytes() != content:
+            raise TkpError(f"{path} reads back wrong: fetch the log again, to another disk")

@@ -1,0 +1,136 @@
+"""The node on a connected board."""
+
+import base64
+import time
+from dataclasses import replace
+from typing import Any
+
+from tkp.node import records
+from tkp.protocol import MICRO
+from tkp_host.errors import BoardError
+from tkp_host.install import Progress, no_progress
+from tkp_host.link import Board, StreamSettings
+from tkp_host.node import wear
+from tkp_host.node.log import Download
+from tkp_host.node.settings import NodeOptions, settings_in_force
+
+_FIRST_VALUE_S = 1.0
+_ASK_AGAIN_S = 0.05
+_FAULTS = {"rail": records.RAIL, "error": records.ERROR}
+_ALARMS = {"above": records.ABOVE, "below": records.BELOW}
+
+
+class Node:
+    def __init__(self, board: Board) -> None:
+        self.board = board
+
+    def set(self, stream: StreamSettings, options: NodeOptions) -> None:
+        """The board tries the settings, stores them and starts. A refusal changes nothing."""
+        if stream.fs is None:
+            stream = replace(stream, fs=self.board.default_fs(stream))
+        spec = self.board.spec
+        self._ask("set", settings=options.message(stream.message(spec), spec))
+        self.board.info = replace(self.board.info, is_node=True)
+
+    def off(self) -> bool:
+        """Stops the node and deletes its settings; the log stays. False if there was none."""
+        was_node = self._ask("off")["was_node"]
+        self.board.info = replace(self.board.info, is_node=False)
+        return was_node
+
+    def clear(self) -> None:
+        """Ends a latched alarm. It comes back if its cause is still there."""
+        self._ask("clear")
+
+    def main_py(self) -> str | None:
+        """The start of the board's main.py, in hex."""
+        return self._ask("flash")["main_py"]
+
+    def status(self) -> dict[str, Any]:
+        """What `tkp node status --json` prints. It waits a moment for a node that is starting."""
+        give_up_s = time.monotonic() + _FIRST_VALUE_S * self.board.channel.patience
+        while _state(reply := self._ask("status")) == "starting" and time.monotonic() < give_up_s:
+            time.sleep(_ASK_AGAIN_S)
+        stored = self._ask("settings")["settings"]
+        settings = stored and settings_in_force(stored)
+        level_uv, error, retry_at_s = (
+            reply.get("level_uv"),
+            reply["last_error"],
+            reply["retry_at_s"],
+        )
+        uptime_s = reply["uptime_ms"] / 1000
+        return {
+            "state": _state(reply),
+            "board": self.board.spec.name,
+            "settings": settings,
+            "boot": reply["boot"],
+            "uptime_s": uptime_s if settings else None,
+            "reset_cause": reply["reset_cause"],
+            "level": None if level_uv is None else level_uv / MICRO,
+            "alarms": [name for name, bit in _ALARMS.items() if reply["trouble"] & bit],
+            "alarms_raised": reply.get("raised", 0),
+            "faults": [name for name, bit in _FAULTS.items() if reply["trouble"] & bit]
+            + ["settings"] * bool(reply["settings_problem"])
+            + ["log"] * reply["log_failing"],
+            "missed_samples": reply.get("missed", 0),
+            "restarts": reply["restarts"],
+            "retry_in_s": None if retry_at_s is None else max(0, retry_at_s - uptime_s),
+            "last_error": error
+            and {"text": error["text"], "boot": error["boot"], "time_s": error["time_ms"] / 1000},
+            "problems": list(filter(None, [reply["settings_problem"], *reply["problems"]])),
+            "log": {
+                "records": reply["records"],
+                "used_bytes": reply["records"] * records.RECORD_BYTES,
+                "unsaved_records": reply["unsaved"],
+                "days_that_fit": settings
+                and wear.days_that_fit(settings["log_bytes"], settings["log_every_s"]),
+            },
+        }
+
+    def flash_life_years(self, settings: dict[str, Any]) -> float:
+        """`settings` is that of `status`."""
+        return wear.flash_life_years(
+            settings["records_a_save"],
+            settings["log_every_s"],
+            self._ask("flash")["free_bytes"],
+            wear.RP2 if self.board.spec.is_rp2 else wear.ESP32,
+        )
+
+    def download(self, progress: Progress = no_progress, *, to_erase: bool = False) -> Download:
+        """The whole log, while the node goes on. `erase` needs one that was fetched `to_erase`."""
+        extent = self._ask("save", seal=to_erase)
+        log = Download(extent["end"])
+        number = extent["first"]
+        while number < log.end:
+            reply = self._ask("read", number=number)
+            number = reply["number"]
+            count = min(reply["count"], log.end - number)
+            if count <= 0:
+                break
+            content = base64.b64decode(reply["records"])[: count * records.RECORD_BYTES]
+            log.add(content.ljust(count * records.RECORD_BYTES, b"\0"))  # What is not there counts.
+            number += count
+            done = len(log.records) + log.damaged
+            progress("Log", done * records.RECORD_BYTES, extent["records"] * records.RECORD_BYTES)
+        return log
+
+    def erase(self, log: Download) -> None:
+        """Erases the records of this download, and none that have come since."""
+        if log.end % records.RECORDS_A_FILE:
+            raise BoardError("this download cannot be erased: fetch it with to_erase=True")
+        self._ask("erase", before=log.end)
+
+    def _ask(self, action: str, **arguments: Any) -> dict[str, Any]:
+        return self.board.channel.command("node", action=action, **arguments)
+
+
+def _state(reply: dict[str, Any]) -> str:
+    if reply["trouble"] & records.FAULTS or reply["settings_problem"]:
+        return "fault"
+    if not reply["is_node"]:
+        return "off"
+    if reply["trouble"]:
+        return "alarm"
+    if reply["log_failing"]:
+        return "fault"
+    return "starting" if reply.get("level_uv") is None else "running"

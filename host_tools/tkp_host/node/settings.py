@@ -1,0 +1,125 @@
+"""A node's settings in the user's units, and the message that carries them."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from tkp.node.settings import NodeSettings
+from tkp.plan import check_number
+from tkp.protocol import MICRO
+from tkp_host.boards import BoardSpec
+from tkp_host.reference.inputs import plain
+
+KILOBYTE = 1024
+_DAC_PIN = 25
+# On the wire these are whole millionths, under a name with this ending.
+_IN_MILLIONTHS = {
+    "log_every": "_us",
+    "save_every": "_us",
+    "min_duration": "_us",
+    "watchdog": "_us",
+    "alarm_above": "_uv",
+    "alarm_below": "_uv",
+    "hysteresis": "_uv",
+    "full_scale": "_uv",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeOptions:
+    """Times are in seconds, levels in the input's unit, and `log_size` in units of 1024 bytes.
+
+    None means the default; for `led_pin`, that is the board's own LED.
+    """
+
+    log_every: float | None = None
+    save_every: float | None = None
+    log_size: int | None = None
+    alarm_above: float | None = None
+    alarm_below: float | None = None
+    hysteresis: float | None = None
+    min_duration: float | None = None
+    latch: bool = False
+    alarm_pin: int | None = None
+    fail_safe: bool = False
+    clear_pin: int | None = None
+    output_pin: int | None = None
+    dac: bool = False
+    full_scale: float | None = None
+    pwm_frequency: float | None = None
+    led_pin: int | Literal["none"] | None = None
+    watchdog: float | None = None
+
+    def check(self) -> None:
+        """Refuses what no board could do, as the board would, without asking one."""
+        NodeSettings(self.message({"fs_uhz": MICRO}, None))
+
+    def message(self, acquisition: dict[str, Any], spec: BoardSpec | None) -> dict[str, Any]:
+        """`acquisition` is the arguments of a `configure`."""
+        message = {field.name: plain(getattr(self, field.name)) for field in fields(self)}
+        for name, ending in _IN_MILLIONTHS.items():
+            message[name + ending] = _scaled(name, message.pop(name), MICRO)
+        message["log_bytes"] = _scaled("log_size", message.pop("log_size"), KILOBYTE)
+        message["pwm_hz"] = _scaled("pwm_frequency", message.pop("pwm_frequency"), 1)
+        if self.dac and self.output_pin is None:
+            message["output_pin"] = _DAC_PIN
+        if self.led_pin is None:
+            message["led_pin"] = spec and spec.led_pin
+        elif self.led_pin == "none":
+            message["led_pin"] = None
+        given = {key: value for key, value in message.items() if value is not None}
+        return {key: value for key, value in given.items() if value is not False} | {
+            "acquisition": acquisition
+        }
+
+
+def settings_in_force(message: dict[str, Any]) -> dict[str, Any]:
+    """A board's stored settings in the user's units, with every default filled in."""
+    node = NodeSettings(message)
+    source = node.acquisition
+    unit = "FS" if source.source == "i2s" else "V"
+    has_output = node.output_pin is not None
+    hysteresis = {
+        f"hysteresis_{side}": _whole_units(level and node.hysteresis_at(level))
+        for side, level in (("above", node.alarm_above_uv), ("below", node.alarm_below_uv))
+    }
+    return {
+        "fs_hz": source.fs_uhz / MICRO,
+        "carrier_hz": _whole_units(source.carrier_uhz),
+        "lag": source.lag,
+        "bias": _whole_units(source.bias_uv),
+        "decimate": source.decimate,
+        "band_hz": source.band_uhz and [edge / MICRO for edge in source.band_uhz],
+        "cull": source.cull,
+        "frequency": source.frequency,
+        "math": source.math,
+        "pin": source.pin,
+        "i2s": source.i2s_pins or None,
+        "gain": source.gain,
+        "unit": unit,
+        "log_every_s": node.log_every_us / MICRO,
+        "save_every_s": node.save_every_us / MICRO,
+        "records_a_save": node.intervals_a_save,
+        "log_bytes": node.log_bytes,
+        "alarm_above": _whole_units(node.alarm_above_uv),
+        "alarm_below": _whole_units(node.alarm_below_uv),
+        **hysteresis,
+        "min_duration_s": node.min_duration_us / MICRO,
+        "latch": node.latch,
+        "alarm_pin": node.alarm_pin,
+        "fail_safe": node.fail_safe,
+        "clear_pin": node.clear_pin,
+        "output_pin": node.output_pin,
+        "dac": node.dac,
+        "full_scale": node.full_scale_uv / MICRO if has_output else None,
+        "pwm_hz": node.pwm_hz if has_output and not node.dac else None,
+        "led_pin": node.led_pin,
+        "watchdog_s": _whole_units(node.watchdog_us),
+    }
+
+
+def _scaled(name: str, value: float | None, factor: int) -> int | None:
+    return None if value is None else round(check_number(name.replace("_", "-"), value) * factor)
+
+
+def _whole_units(millionths: int | None) -> float | None:
+    return None if millionths is None else millionths / MICRO

@@ -1,0 +1,83 @@
+"""A picture of a node's log."""
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tkp.node import records
+from tkp_host.node import Record
+from tkp_host.views import figure as style
+
+_UNITS = ((86_400, "days"), (3600, "hours"), (60, "minutes"), (1, "s"))
+_MOST_NAMED_BOOTS = 12
+_BREAK_AFTER_INTERVALS = 1.5
+
+
+def plot_log(log: Sequence[Record], settings: Mapping[str, Any] | None, path: Path) -> None:
+    """The boots stand end to end, as nothing tells how long the power was off between them."""
+    boots = [list(rows) for _, rows in groupby(log, lambda record: record.boot)]
+    lengths_s = [max(record.time_s for record in rows) for rows in boots]
+    starts_s = np.cumsum([0, *lengths_s])
+    unit_s, unit = next((pair for pair in _UNITS if starts_s[-1] >= 3 * pair[0]), _UNITS[-1])
+    figure, (axes,) = style.new_figure(title="Node log")
+
+    traces = [_trace(rows, start_s) for rows, start_s in zip(boots, starts_s, strict=False)]
+    time_s, lowest, mean, highest = np.concatenate([np.empty((0, 4)), *traces]).T
+    times = time_s / unit_s
+    axes.fill_between(times, lowest, highest, color=style.BLUE, alpha=0.2, lw=0, label="min to max")
+    axes.plot(times, mean, color=style.BLUE, linewidth=1.2, label="mean")
+
+    placed = [
+        ((start_s + record.time_s) / unit_s, record)
+        for rows, start_s in zip(boots, starts_s, strict=False)
+        for record in rows
+    ]
+    for label, marker, colour, is_marked in (
+        ("alarm", "^", style.RED, lambda bits: bits & records.RAISED and bits & records.ALARMS),
+        ("fault", "x", style.BLACK, lambda bits: bits & records.FAULTS),
+        ("samples missed", "|", style.ORANGE, lambda bits: bits & records.GAP),
+    ):
+        marked = [(time, record) for time, record in placed if is_marked(record.flags)]
+        if marked:
+            heights = [r.levels[1] if r.levels and label == "alarm" else 0 for _, r in marked]
+            where = [time for time, _ in marked]
+            axes.plot(where, heights, marker, color=colour, label=label, clip_on=False)
+    for side in ("alarm_above", "alarm_below"):
+        if settings and settings[side]:
+            axes.axhline(settings[side], color=style.RED, linewidth=0.8, linestyle="--")
+    for start_s in starts_s[1:-1]:
+        axes.axvline(start_s / unit_s, color=style.GREY, linewidth=0.8)
+    _name_boots(axes, boots, starts_s / unit_s)
+
+    axes.set_xlabel(f"Running time ({unit})")
+    axes.set_ylabel(f"Peak amplitude ({settings['unit']})" if settings else "Peak amplitude")
+    axes.set_ylim(bottom=0)
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    style.save_figure(figure, path)
+
+
+def _trace(rows: Sequence[Record], start_s: float) -> np.ndarray:
+    """Time and levels at both ends of each interval, with NaN where the record breaks off."""
+    table = np.array([(r.time_s, *r.levels) for r in rows if r.levels and not r.is_event])
+    if not len(table):
+        return np.empty((0, 4))
+    ends_s = table[:, 0]
+    steps_s = np.diff(ends_s, prepend=0)
+    usual_s = np.median(steps_s[1:] if len(table) > 1 else steps_s)
+    broken = steps_s > _BREAK_AFTER_INTERVALS * usual_s
+    points = np.repeat(table, 2, axis=0)
+    points[::2, 0] = ends_s - np.where(broken, usual_s, steps_s)
+    points[:, 0] += start_s
+    return np.insert(points, [*2 * np.flatnonzero(broken), len(points)], np.nan, axis=0)
+
+
+def _name_boots(axes: Any, boots: Sequence[Sequence[Record]], starts: np.ndarray) -> None:
+    """Only those that are wide enough for their name."""
+    left, right = axes.get_xlim()
+    for rows, start, end in zip(boots, starts, starts[1:], strict=False):
+        if (end - max(start, left)) * _MOST_NAMED_BOOTS >= right - left:
+            place = {"transform": axes.get_xaxis_transform(), "va": "bottom", "fontsize": 8}
+            axes.text(max(start, left), 1, f" boot {rows[0].boot}", **place)
