@@ -42,6 +42,7 @@ class BoardInfo:
     kernels: list[str]
     signal_fs_hz: float | None = None
     signal_samples: int | None = None
+    is_node: bool = False
 
     @classmethod
     def from_reply(cls, reply: dict[str, Any]) -> "BoardInfo":
@@ -113,9 +114,7 @@ class Board:
 
         `raw` adds the ADC's codes to the blocks. `baud` speeds up an ESP32's link for the stream.
         """
-        wanted = StreamSettings(fs=fs, carrier=carrier, **settings)
-        wanted = replace(wanted, fs=self.default_fs(wanted) if wanted.fs is None else wanted.fs)
-        message = wanted.message(self.spec)
+        message = self.message_for(StreamSettings(fs=fs, carrier=carrier, **settings))
         if seconds is not None and check_number("seconds", plain(seconds)) <= 0:
             raise SettingsError(f"seconds is {seconds}: give more than 0")
         self._end_stream()
@@ -166,6 +165,13 @@ class Board:
         )
         self._stream = Stream(self.channel, info, self._number, first_index)
         return self._stream
+
+    def message_for(self, wanted: StreamSettings) -> dict[str, Any]:
+        """The arguments of `configure`. Refuses what this board is known not to do."""
+        if self.info.is_node:
+            return wanted.message_to_node()
+        fs = self.default_fs(wanted) if wanted.fs is None else wanted.fs
+        return replace(wanted, fs=fs).message(self.spec)
 
     def default_fs(self, settings: StreamSettings) -> float:
         """A playing recording's rate, else the board's usual one, raised for a fast carrier."""

@@ -78,6 +78,13 @@ class StreamSettings:
             )
         return message | {"pin": pin, "range_mv": [round(v * 1000) for v in spec.input_range_v]}
 
+    def message_to_node(self) -> dict[str, Any]:
+        """Only what was asked for: a node keeps its settings, and refuses any other wish."""
+        self.check()
+        message = self._message(self.fs or 1)
+        unasked = {"fs_uhz": self.fs is None, "math": self.math == "int", "gain": self.gain == 1}
+        return {name: value for name, value in message.items() if not unasked.get(name)}
+
     def _message(self, fs: float) -> dict[str, Any]:
         check_rate(fs)
         message: dict[str, Any] = {

@@ -67,7 +67,8 @@ class Feed:
             getattr(self, request)(*arguments)
         except EXPLAINED as error:
             self._disconnect()
-            self._end(OUTAGES.get(type(error), "board failed"), str(error), failed=True)
+            reason = OUTAGES.get(type(error)) if isinstance(error, BoardError) else None
+            self._end(reason or "board failed", str(error), failed=True)
 
     def change(self, settings: StreamSettings) -> None:
         """Streams with these settings from now on, also after the stream has ended."""
@@ -131,8 +132,7 @@ class Feed:
 
     def _switch(self, settings: StreamSettings) -> None:
         assert self._board
-        fs = self._board.default_fs(settings) if settings.fs is None else settings.fs
-        replace(settings, fs=fs).message(self._board.spec)  # Most refusals need no interruption.
+        self._board.message_for(settings)  # Most refusals need no interruption.
         self._drain()
         seconds = self._stop_at_signal_s and self._stop_at_signal_s - self._timeline.signal_s
         was = self._stream.info
