@@ -19,10 +19,12 @@ from tkp.protocol import MAX_COMMAND_BYTES, parse_command
 from tkp_host.boards import load_board
 from tkp_host.emulator.chip import Chip
 from tkp_host.emulator.folder import FlashFolder
+from tkp_host.emulator.image import files_in
 from tkp_host.emulator.records import Counters, PinChange
 from tkp_host.virtual.analog import Analog
 from tkp_host.virtual.board import DEFAULT_RC_CORNER_HZ
 from tkp_host.virtual.faults import Faults
+from tkp_host.virtual.flash import NODE_SETTINGS
 from tkp_host.virtual.signals import Source
 
 _LONGEST_NAP_S = 0.05
@@ -45,6 +47,7 @@ class Bench:
         self._kept_writes = 0
         self._pin_changes: deque[PinChange] = deque(maxlen=_PIN_CHANGES_KEPT)
         self._chip = Chip(flash, source.codes, self._pin_changes.append)
+        self._analog.follow_node(files_in(self._chip.flash).get(NODE_SETTINGS))
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._client: socket.socket | None = None
         self._has_settled = False

@@ -2,12 +2,14 @@
 
 from collections import deque
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tkp_host.boards import BoardSpec
 from tkp_host.virtual.faults import Faults
+from tkp_host.virtual.flash import stored_acquisition
 from tkp_host.virtual.loopback import RcLoop
 from tkp_host.virtual.signals import RAIL_V, Floats, Source, Tone, to_codes
 from tkp_host.virtual.target import wire
@@ -45,6 +47,9 @@ class Analog:
         self._corner_hz = corner_hz
         self._only_loop = False
         self._tuning: tuple[float | None, float] | None = None
+        self.node_file: Path | None = None
+        self._node: Mapping[str, Any] = {}
+        self._node_stamp: tuple[int, int] | None = None
         self.power_up(0)
 
     def power_up(self, boot: int) -> None:
@@ -62,10 +67,38 @@ class Analog:
         self.epoch += 1
 
     def follow(self, name: str, arguments: Mapping[str, Any]) -> None:
-        """Take note of a command to the firmware, or of stored stream settings."""
+        """Take note of a command to the firmware."""
         if name == "stimulus" and self._jumper is None:
             self._stimulated = True
             self._looped_pin = arguments.get("pin", self._looped_pin)
+        if name == "node" and isinstance(settings := arguments.get("settings"), dict):
+            trial = settings.get("acquisition")
+            if not self.node_file:
+                self._node = {}
+            # With a node to fall back on, retune only for a carrier that has to be measured.
+            if isinstance(trial, dict) and not (self._node and "carrier_uhz" in trial):
+                self._tune(trial)
+        else:
+            self._tune(self._node or arguments)
+
+    def follow_node(self, settings_file: bytes | None) -> None:
+        """The stored settings of a node tune the signal, whatever a host's stream asks for."""
+        self._node = stored_acquisition(settings_file)
+        self._tune(self._node)
+
+    def watch_node_file(self) -> None:
+        """Follows `node_file` as the board stores and deletes it."""
+        if not self.node_file:
+            return
+        try:
+            found = self.node_file.stat()
+            if (stamp := (found.st_ino, found.st_mtime_ns)) != self._node_stamp:
+                self.follow_node(self.node_file.read_bytes())
+                self._node_stamp = stamp
+        except OSError:
+            self._node, self._node_stamp = {}, None
+
+    def _tune(self, arguments: Mapping[str, Any]) -> None:
         fs_hz, carrier_hz = (_hertz(arguments.get(key)) for key in ("fs_uhz", "carrier_uhz"))
         if fs_hz and (carrier_hz, fs_hz) != self._tuning:
             self._tuning = carrier_hz, fs_hz

@@ -13,7 +13,7 @@ from tkp_host.errors import BoardError, SettingsError
 from tkp_host.virtual.analog import Analog, OutputChange
 from tkp_host.virtual.cable import Cable
 from tkp_host.virtual.faults import Faults
-from tkp_host.virtual.flash import capacity_bytes, describe_signal, install_firmware
+from tkp_host.virtual.flash import NODE_SETTINGS, capacity_bytes, describe_signal, install_firmware
 from tkp_host.virtual.pacing import Pacer
 from tkp_host.virtual.ports import make_port
 from tkp_host.virtual.process import BoardProcess, choose_runtime
@@ -65,6 +65,7 @@ class VirtualBoard:
         self._folder = Path(tempfile.mkdtemp(prefix="tkp-virtual-"))
         self._remove_folder = weakref.finalize(self, shutil.rmtree, self._folder, True)
         self.flash = Path(flash or self._folder / "flash").resolve()
+        self._analog.node_file = self.flash / NODE_SETTINGS
         transport = transport or ("pty" if self.runtime == "micropython" else "socket")
         self._cable = Cable(
             make_port(transport, self._folder), self.spec, self.faults, self._analog

@@ -3,10 +3,16 @@
 import json
 import shutil
 from pathlib import Path
+from typing import Any
 
 import tkp
+from tkp.errors import TkpError
+from tkp.node.documents import decode
+from tkp.protocol import NODE_FOLDER
 from tkp_host.boards import BoardSpec
 from tkp_host.virtual.signals import Source
+
+NODE_SETTINGS = f"{NODE_FOLDER[1:]}/settings"
 
 _MAIN = "import tkp.app\ntkp.app.run()\n"
 _KIB = {"rp2040": 1408, "rp2350": 3072, "esp32": 2048, "esp32s3": 6144, "esp32c3": 2048}
@@ -29,6 +35,14 @@ def install_firmware(root: Path) -> None:
         shutil.copyfile(source, copy)
     if not (root / "main.py").exists():
         (root / "main.py").write_bytes(_MAIN.encode())
+
+
+def stored_acquisition(settings_file: bytes | None) -> dict[str, Any]:
+    """What a node with this settings file samples; nothing if it is missing or damaged."""
+    try:
+        return dict(decode("settings", settings_file or b"")["acquisition"])
+    except (TkpError, KeyError, TypeError, ValueError):
+        return {}
 
 
 def describe_signal(root: Path, source: Source) -> None:

@@ -104,6 +104,7 @@ class Supervisor:
         if len(body) < event_size + request[wire.OUTPUT]:
             return False
         with self._turn:
+            self._analog.watch_node_file()
             for event in _EVENT.iter_unpack(body[:event_size]):
                 self._analog.record(*event)
             if request[wire.KIND] == wire.SAMPLES:
