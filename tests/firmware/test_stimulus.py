@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tkp_host import connect
+from tkp_host import Flag, connect
 from tkp_host.checks.capture import Capture
 from tkp_host.errors import BoardError, SettingsError
 
@@ -24,7 +24,7 @@ def test_keying_keeps_time_and_costs_no_sample(name, fs, jitter_s):
         Capture.read(board.stream(fs, 1000, seconds=0.05))
         assert edges(board, 22) == played
     assert not capture.lost
-    assert not (capture.flags & 8).any()  # late
+    assert not capture.count(Flag.LATE)
     assert played[-1].frequency_hz == 0
     start_s = played[-1].time_s - played[-1].signal_time_s
     during = [change for change in played if 0.008 < change.time_s - start_s < 0.59]

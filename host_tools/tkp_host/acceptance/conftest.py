@@ -27,6 +27,10 @@ def meter(
 ) -> Meter:
     board = tkp_bench.board(tkp_port)
     meter = Meter(board, tkp_bench.settings.pin)
+    if meter.is_node:
+        pytest.fail(
+            "the board is running as a standalone node: run `tkp node off` first", pytrace=False
+        )
     about = {"name": board.spec.name, "title": board.spec.title, "kind": meter.kind}
     about |= {name: getattr(board.info, name) for name in ("machine", "micropython", "firmware")}
     request.node.user_properties.append(("board", about | {"cpu_hz": board.info.cpu_hz}))

@@ -1,4 +1,4 @@
-"""The suite's results, as JSON and as a short text. They name no port, path or serial number."""
+"""The suite's results, as JSON and as a short text."""
 
 import json
 import platform
@@ -79,6 +79,8 @@ def as_text(results: dict[str, Any]) -> str:
         for result in ("pass", "fail", "not shown")
     )
     verdict = "ACCEPTED" if results["ok"] else "NOT ACCEPTED"
+    if results["only"]:
+        verdict += f" (only {results['only']})"
     lines += ["", f"{verdict}: {passed} passed, {failed} failed, {not_shown} not shown."]
     lines += textwrap.wrap(_CAVEATS.get(board["kind"], ""), 100)
     return "\n".join(lines) + "\n"

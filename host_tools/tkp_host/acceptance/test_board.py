@@ -89,7 +89,7 @@ def test_sample_rate(meter: Meter, measured: Note) -> None:
     measured(text)
 
 
-def test_highest_rate(meter: Meter, measured: Note) -> None:
+def test_highest_rate(meter: Meter, measured: Note, not_shown: Note) -> None:
     seconds = 1.0
     capture = speed.fastest_gap_free(meter, seconds)
     require(capture, "samples were lost at every rate")
@@ -98,6 +98,8 @@ def test_highest_rate(meter: Meter, measured: Note) -> None:
     promised_hz = speed.promised_fs_hz(meter)
     require(capture.fs_hz >= 0.999 * promised_hz, f"{text}, not {with_prefix(promised_hz, 'S/s')}")
     measured(text)
+    if meter.is_interpreted:
+        not_shown(f"{text}; no more is tried without the `sim` extra's viper")
 
 
 def test_link_throughput(meter: Meter, measured: Note) -> None:
@@ -129,7 +131,7 @@ def test_cycles(meter: Meter, measured: Note, not_shown: Note) -> None:
 def test_loopback(meter: Meter, tkp_bench: Bench, tkp_board: Instrument, measured: Note) -> None:
     corner_hz = tkp_bench.settings.rc_corner_hz
     tone_hz = tkp_board.stimulus(_TONE_IN_CORNERS * corner_hz)
-    fs_hz = max(meter.board.spec.default_fs_hz, round(3.1 * tone_hz))
+    fs_hz = max(meter.usual_fs_hz, round(3.1 * tone_hz))
     capture = tkp_board.capture(0.3, fs_hz, tone_hz, decimate=round(fs_hz / 50)).between(0.1)
     expected_v = wiring.loopback_amplitude_v(capture.info, corner_hz)
     level_v = capture.assert_level(expected_v, rel=_LOOPBACK_TOLERANCE[meter.kind])

@@ -39,7 +39,7 @@ def failure(check: str, error: Exception) -> Finding:
 
 def examine(meter: Meter) -> Iterator[Finding]:
     yield _versions(meter)
-    if meter.board.channel.command("identify").get("node"):
+    if meter.is_node:
         yield Finding(
             "node",
             "note",
@@ -118,6 +118,8 @@ def _sampler(meter: Meter) -> Finding:
     promised_hz = speed.promised_fs_hz(meter)
     holds = capture.fs_hz >= 0.999 * promised_hz
     text = f"holds {with_prefix(capture.fs_hz, 'S/s')} with no gap"
+    if meter.is_interpreted:
+        text += " (no more is tried without the `sim` extra's viper)"
     if meter.kind != "virtual":
         text += f", using {capture.cpu_load:.0%} of the CPU"
     if not holds:

@@ -65,8 +65,6 @@ def kernel_difference(meter: Meter, kernel: str, options: str) -> str:
 
 def float_error(meter: Meter, options: str) -> float:
     """The float chain's largest error on a clean tone, as a share of the amplitude."""
-    from tkp_host.reference import FloatChain
-
     time_s = np.arange(_CODES // 2) / _FS_HZ
     amplitude = 1000 * (1 + 0.5 * np.sin(2 * np.pi * 100 * time_s))
     codes = np.rint(2048 + amplitude * np.sin(2 * np.pi * _CARRIER_HZ * time_s))
@@ -74,12 +72,9 @@ def float_error(meter: Meter, options: str) -> float:
     capture = Capture.read(
         *meter.board.inject(codes, _FS_HZ, _CARRIER_HZ, math="float", **settings)
     )
-    expected = FloatChain(_FS_HZ, _CARRIER_HZ, **settings).feed(codes).envelope
-    count = capture.info.plan.values_in(len(codes))
-    if len(capture.envelope) != count:
+    expected = capture.info.reference().feed(codes.astype(int)).counts
+    if len(capture.envelope) != len(expected):
         return np.inf
-    if capture.info.band_hz:  # The board's filter is shorter than the one for files.
-        expected = capture.info.reference().feed(codes.astype(int)).counts
     return float(np.max(np.abs(capture.envelope / expected - 1)))
 
 

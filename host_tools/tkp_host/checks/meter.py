@@ -10,6 +10,7 @@ from tkp_host.virtual import VirtualBoard
 
 SAMPLES_PER_CYCLE = 12.5
 _ALWAYS_HELD_HZ = 100
+_INTERPRETED_HZ = 2000
 _PACED_MARGIN = 0.9
 _EMULATED_SHARE = 0.1  # The emulator takes about a minute for a second.
 
@@ -28,9 +29,20 @@ class Meter:
             return "real"
         return "virtual" if isinstance(self.board.model, VirtualBoard) else "emulated"
 
+    @property
+    def is_node(self) -> bool:
+        return bool(self.board.channel.command("identify").get("is_node"))
+
+    @property
+    def is_interpreted(self) -> bool:
+        """A virtual board without viper, whose speed says nothing about the firmware's."""
+        return self.kind == "virtual" and self.board.info.kernels == ["python"]
+
     @cached_property
     def top_fs_hz(self) -> float:
         """An rp2's limit, or a little under what an ESP32 has timed itself at: that varies."""
+        if self.is_interpreted:
+            return _INTERPRETED_HZ
         if self.board.spec.is_rp2:
             return self.board.spec.max_fs_hz
         with self.stream(None, _ALWAYS_HELD_HZ) as stream:

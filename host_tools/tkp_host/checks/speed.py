@@ -45,7 +45,7 @@ def usual_stream(meter: Meter) -> StreamInfo:
 def promised_fs_hz(meter: Meter) -> float:
     """An rp2 must hold its top rate. An ESP32 promises only its usual one."""
     spec = meter.board.spec
-    return spec.max_fs_hz if spec.is_rp2 else spec.default_fs_hz
+    return meter.top_fs_hz if spec.is_rp2 else spec.default_fs_hz
 
 
 def fastest_gap_free(meter: Meter, seconds: float) -> Capture | None:

@@ -54,9 +54,8 @@ def command(
     if not output.parent.is_dir():
         raise SettingsError(f"cannot write {output}: create the folder {output.parent} first")
     port = find_port(port, [load_board(board)] if board else [])
-    click.echo(f"Checking the board on {port}; this takes a while.", err=True)
     wiring = {"pin": pin, "stimulus-pin": stimulus_pin, "rc-corner": rc_corner}
-    results = run_suite({"port": port, "board": board, **wiring}, only)
+    results = run_suite({"port": port, "board": board, **wiring}, only, _show_progress)
     text = as_text(results)
     click.echo(json.dumps(results) if as_json else text.rstrip())
     if str(output) != "-":
@@ -64,3 +63,7 @@ def command(
         click.echo(f"Wrote {output}", err=True)
     if not results["ok"]:
         raise SystemExit(EXIT_FAILED)
+
+
+def _show_progress(check: dict[str, str]) -> None:
+    click.echo(f"{check['check'].replace('_', ' ')}: {check['result']}", err=True)

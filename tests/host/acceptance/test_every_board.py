@@ -5,6 +5,7 @@ import json
 import pytest
 from click.testing import CliRunner
 
+from tests.support.inner_pytest import run_pytest
 from tkp_host.acceptance import runner
 from tkp_host.boards import builtin_boards
 from tkp_host.cli.main import cli
@@ -52,6 +53,22 @@ def test_every_virtual_board_is_accepted(board, tmp_path):
     assert "say nothing about a real board's speed" in " ".join(report.split())
 
 
+def test_a_virtual_board_without_viper_is_not_held_to_a_speed(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTEST_ADDOPTS")
+    source = """
+    from tkp_host.acceptance.conftest import measured, meter, not_shown
+    from tkp_host.acceptance.test_board import test_highest_rate, test_loopback, test_stream
+
+    pytestmark = pytest.mark.tkp_virtual(runtime="cpython")
+    """
+    folder = tmp_path / "own"
+    folder.mkdir()
+    (folder / "pytest.ini").touch()
+    results = run_pytest(folder, source, "--tkp-port=virtual")
+    assert (len(results), results.not_passed()) == (3, {})
+    assert "no more is tried" in results["test_highest_rate"].figures["not_shown"]
+
+
 @pytest.mark.emulator
 @pytest.mark.timeout(600)
 def test_the_emulated_pico_shows_its_cycles():
@@ -68,13 +85,29 @@ def test_a_real_port_drives_no_pin_unasked_and_a_missing_jumper_fails(tmp_path):
         assert not (tmp_path / "tkp-report.txt").exists()
         wrong = accept("--port", board.port, "--only", "loopback", "--stimulus-pin", "5", status=1)
     assert "FAIL       loopback         the level is" in wrong.stdout
-    assert "NOT ACCEPTED: 0 passed, 1 failed" in (tmp_path / "tkp-report.txt").read_text("utf-8")
+    assert "NOT ACCEPTED (only loopback): 0 passed" in (tmp_path / "tkp-report.txt").read_text(
+        "utf-8"
+    )
 
 
 def test_no_board_gives_one_sentence_and_no_report(tmp_path):
     done = accept("--port", str(tmp_path / "gone"), status=1)
     assert f"Error: there is no port {tmp_path / 'gone'}: plug the board in" in done.stderr
     assert not (tmp_path / "tkp-report.txt").exists()
+
+
+def test_a_standalone_node_is_left_running():
+    with VirtualBoard() as board:
+        node_set = ["node", "set", "--port", board.port, "--fs", "8k", "--carrier", "500"]
+        assert CliRunner().invoke(cli, node_set, catch_exceptions=False).exit_code == 0
+        assert "run `tkp node off` first" in accept("--port", board.port, status=1).stderr
+        doctor = CliRunner().invoke(cli, ["doctor", "--port", board.port, "--json"])
+    findings = json.loads(doctor.stdout)["findings"]
+    assert [(each["check"], each["status"]) for each in findings] == [
+        ("versions", "ok"),
+        ("node", "note"),
+    ]
+    assert "running as a standalone node" in findings[1]["text"]
 
 
 def test_wrong_usage():

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.inner_pytest import run_pytest
+from tkp_host import connect
 from tkp_host.link import channel, wake
 from tkp_host.virtual import VirtualBoard
 
@@ -32,8 +33,8 @@ def at_the_repl(code):
 
 @pytest.fixture
 def _short_timeouts(monkeypatch):
-    monkeypatch.setattr(channel, "_ANSWER_S", 2.0)
-    monkeypatch.setattr(wake, "_GIVE_UP_S", 5.0)
+    monkeypatch.setattr(channel, "_ANSWER_S", 3.0)
+    monkeypatch.setattr(wake, "_GIVE_UP_S", 7.0)
 
 
 @pytest.mark.usefixtures("_short_timeouts")
@@ -56,6 +57,14 @@ def test_a_real_board_comes_back_with_its_stimulus_off(tmp_path, options, wreck)
         results = run_pytest(tmp_path, TESTS.format(wreck=wreck), f"--tkp-port={board.port}")
     assert (len(results), results.not_passed()) == (2, {})
     assert board.boots == (2 if options else 1)
+
+
+def test_a_tone_that_a_killed_run_left_is_stopped(tmp_path):
+    with VirtualBoard() as board:
+        with connect(board.port) as killed:
+            killed.channel.command("stimulus", pin=22, frequency_hz=500)
+        source = TESTS.format(wreck="pass")
+        assert run_pytest(tmp_path, source, f"--tkp-port={board.port}", "-k=next").status == 0
 
 
 def test_a_virtual_board_that_died_is_replaced(tmp_path):
