@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _OUTBOX_BYTES = 8192
-_BURST_BYTES = 2048
+_BURST_PACKETS = 32
 
 
 class Console:
@@ -65,6 +65,7 @@ class Console:
 def poller(stream: "Any", event: int) -> "Any":
     watcher = select.poll()
     watcher.register(stream, event)
+    watcher.ipoll(0)  # The first call allocates the tuple that all later ones reuse.
     return watcher
 
 
@@ -112,7 +113,9 @@ class UsbConsole(Console):
         data = outbox.bytes
         at = head = outbox.head
         count = outbox.waiting()
-        end = head + (count if count < _BURST_BYTES else _BURST_BYTES - (head & 63))
+        packet = self.packet_bytes
+        mask, burst = packet - 1, packet * _BURST_PACKETS
+        end = head + (count if count < burst else burst - (head & mask))
         while at < end:
             for _ in poll(0):
                 break
@@ -126,7 +129,7 @@ class UsbConsole(Console):
                 self.idle_us = self.idle_us + ticks_diff(ticks_us(), began) & COUNTER_MASK
                 if not may_wait:
                     break
-            count = write(data, at, 64 - (at & 63))
+            count = write(data, at, packet - (at & mask))
             if not count:
                 break
             at += count
