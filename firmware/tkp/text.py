@@ -34,7 +34,7 @@ STYLES = {
 MOST_LINES_A_SECOND = const(200)
 
 _OUTBOX_BYTES = const(1024)  # Small, so that a plotter that has paused gets little stale text.
-_BYTES_A_STEP = const(8)
+_INPUT_BYTES_A_STEP = const(4)
 _STALL_MS = const(150)
 
 
@@ -42,16 +42,7 @@ class _BytewiseUsbConsole(UsbConsole):
     """Lines do not come in whole packets, so only the one byte that polling promises is safe."""
 
     packet_bytes = 1
-
-    def pump(self) -> None:
-        for _ in range(_BYTES_A_STEP):
-            if self.outbox.waiting() and is_ready(self._output, 0):
-                self._send_packet()
-
-    def _send_packet(self) -> int:
-        count = self._write(self.outbox.bytes, self.outbox.head, 1) or 0
-        self.outbox.sent(count)
-        return count
+    bytes_per_s = 11_520  # Held to a UART's, since every byte costs a call.
 
 
 class Printer:
@@ -137,7 +128,7 @@ class Printer:
 
     def _drop_input(self) -> None:
         """Unread input would fill the port, and Ctrl-C would no longer get in."""
-        for _ in range(_BYTES_A_STEP):
+        for _ in range(_INPUT_BYTES_A_STEP):
             if not is_ready(self._input, 0):
                 return
             self._read_into(self._typed)

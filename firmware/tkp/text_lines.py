@@ -21,6 +21,11 @@ def scale(value: int, factor: int) -> int:
     )
 
 
+def _split_ns(duration_ns: int) -> "tuple[int, int]":
+    """Seconds and nanoseconds as small ints. `divmod` would leave them long, and allocating."""
+    return duration_ns // _NANO, duration_ns % _NANO
+
+
 class Lines(Sink):
     """Puts a record for each value into `outbox`, whole or not at all. `lost` counts the rest.
 
@@ -38,7 +43,7 @@ class Lines(Sink):
         flavour = kernels.load()
         self._put_digits = flavour.get("digits", "put_digits")
         self._put_text = flavour.get("digits", "put_text")
-        self._at = self._gap = 0
+        self._at = self._gap = self._clipped = 0
         self._full_scale_uv = self._hertz_factor = self._hertz_decimals = 0
         self._hertz_unit = 1
         self._seconds = self._nanoseconds = self._step_s = self._step_ns = 0
@@ -54,9 +59,9 @@ class Lines(Sink):
         self._hertz_decimals = decimals - 2  # The last two would be noise.
         self._hertz_unit = 10**self._hertz_decimals
         first_ns = int(2 * plan.first_centre) * MICRO * _NANO // (2 * fs_uhz)
-        self._seconds, self._nanoseconds = divmod(first_ns, _NANO)
+        self._seconds, self._nanoseconds = _split_ns(first_ns)
         step_ns = (plan.decimate * MICRO * _NANO + fs_uhz // 2) // fs_uhz
-        self._step_s, self._step_ns = divmod(step_ns, _NANO)
+        self._step_s, self._step_ns = _split_ns(step_ns)
         self.outbox.clear()
         self.add_text(self.frequency_header if self.with_frequency else self.header)
 
@@ -149,7 +154,6 @@ class TeleplotLines(Lines):
     """A line for each series, and each series has a chart of its own."""
 
     usual_bytes, frequency_bytes = 20, 21
-    _clipped = 0
 
     def _spell(self, amplitude: int, step: int, flags: int) -> None:
         self._volts(b">envelope:", amplitude)

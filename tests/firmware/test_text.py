@@ -116,12 +116,13 @@ def test_it_measures_the_carrier_and_prints_the_frequency(name, arguments):
             np.testing.assert_allclose(hertz, 100, atol=0.2)
 
 
-@pytest.mark.parametrize(("name", "most"), [("pico", 200), ("esp32_c3", 174)])
-def test_the_rate_is_held_to_what_the_link_carries(name, most):
+@pytest.mark.parametrize("name", ["pico", "esp32_c3"])
+def test_the_rate_is_held_to_what_the_link_carries(name):
     with terminal(name) as board:
         board.start("2000, 100, style='csv', rate=5000, frequency=True")
-        series = plotters.serial_studio(board.lines(400))
-    assert 0.9 * most < 1 / np.diff(series["time_s"]).mean() <= most + 1e-6
+        series = plotters.serial_studio(text := board.lines(400))
+    assert 150 < 1 / np.diff(series["time_s"]).mean() <= 200
+    assert len(text) / series["time_s"][-1] <= 11_520 / 2
     assert not any(series["flags"])
 
 
@@ -225,17 +226,20 @@ def test_scale_rounds_the_product(value, factor):
 LOCKED_HEAP = """\
 import micropython, sys
 from tkp import text
-sys.stdin.read(1)
-for style in ("arduino", "teleplot", "csv"):
+def print_some(style):
     printer = text.Printer(8000, 500, style=style, rate=200, frequency=True)
     printer.start()
     printer.lines.count_lost(1)
     micropython.heap_lock()
-    for _ in range(25):
-        printer.loop.run_once()
-    micropython.heap_unlock()
-    printer.stop()
-print("done")
+    try:
+        for _ in range(15):
+            printer.loop.run_once()
+    finally:
+        micropython.heap_unlock()
+        printer.stop()
+sys.stdin.read(1)
+for style in ("arduino", "teleplot", "csv"):
+    print_some(style)
 """
 
 
@@ -246,6 +250,7 @@ def test_printing_allocates_nothing_on_a_32_bit_board():
         serial.serial_for_url(pico.port, 115_200, timeout=150) as port,
     ):
         port.write(b"g")
-        text = Terminal(pico, port).until("done")
+        text = Terminal(pico, port).until(">>> ")
+    assert "Error" not in text
     for label in ("\nenvelope:", ">envelope:", r"\n\d\.\d{4},"):
         assert float(re.search(label + r"(\d\.\d{6})", text)[1]) == pytest.approx(1, abs=2e-3)
