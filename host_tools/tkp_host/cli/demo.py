@@ -80,7 +80,8 @@ def _in_words(title: str, facts: dict[str, Any]) -> str:
         return with_prefix(facts[name], "V", 2)
 
     return f"""\
-{title} ran the firmware on {_RUNTIMES[facts["runtime"]]}, with the {facts["kernel"]} kernel.
+Board              {title}
+Firmware           {facts["kernel"]} kernel, on {_RUNTIMES[facts["runtime"]]}
 Carrier            {facts["carrier_hz"]:.2f} Hz, as the board measured it (really {demo.CARRIER_HZ})
 Serial link        {facts["values"]:,} values, {facts["lost"]:,} lost
 Integer reference  {facts["identical"]:,} of {facts["expected"]:,} values equal, bit for bit

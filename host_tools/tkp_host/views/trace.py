@@ -110,7 +110,7 @@ def _round_up(value: float) -> float:
     """The next of a few round numbers, so that the scale seldom moves."""
     value = max(value * 1.02, 1e-3)
     decade = 10.0 ** math.floor(math.log10(value))
-    return next(step * decade for step in (1.2, 2, 3, 5, 8, 12) if step * decade >= value)
+    return next(step * decade for step in (1.2, 1.5, 2, 3, 5, 8, 12) if step * decade >= value)
 
 
 def _clock(time_s: float) -> str:

@@ -15,7 +15,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 def test_it_draws_and_says_how_closely_the_board_matched():
     printed = run("demo").stdout
-    assert "real MicroPython, with the viper kernel" in printed
+    assert "viper kernel, on real MicroPython" in printed
     assert "1,496 of 1,496 values equal" in printed
     assert imread("tkp-demo.png").std() > 0.05
 
