@@ -88,9 +88,8 @@ def _draw_envelope(axes: "Axes", view: View, scale: Scale, trace: Rows) -> None:
         if decay := reading.decay:
             time_s = np.linspace(decay.start_s, decay.stop_s, 100)
             axes.plot(time_s, decay.envelope_at(time_s), "--", color=house.BLACK, linewidth=1)
-    if scale.is_log:
-        axes.set_yscale("log")
     axes.set(ylim=scale.limits, ylabel=_titled("Envelope", view.source.unit))
+    axes.set_yscale("log" if scale.is_log else "linear")
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
 
@@ -109,7 +108,7 @@ def _draw_snapshot(axes: "Axes", snapshot: Snapshot) -> None:
     for limit in snapshot.limits:
         axes.axhline(limit, color=house.RED, linewidth=0.8, linestyle="--")
     axes.set(xlabel=f"Time from {snapshot.start_s:.3f} s (ms)", xlim=(0, time_ms[-1] or 1))
-    axes.set_ylabel(_titled("Input", snapshot.unit))
+    axes.set(ylabel=_titled("Input", snapshot.unit), ylim=snapshot.shown_range())
     axes.set_title(
         "; ".join([f"Raw: {snapshot.summary()}", *snapshot.faults()]), loc="left", size=9
     )

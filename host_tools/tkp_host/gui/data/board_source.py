@@ -34,9 +34,9 @@ class BoardSource(Source):
 
     status: Status
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, history: History | None = None) -> None:
         super().__init__()
-        self.history = History()
+        self.history = history or History()
         self.has_failed = False
         self._bare_snapshot: Snapshot | None = None
         context = multiprocessing.get_context("spawn")

@@ -59,11 +59,11 @@ class Past:
         return self.segments[max(after - 1, 0)]
 
     def trace(self, start_s: float, stop_s: float, columns: int) -> Rows:
-        """About a row to a column or fewer, and one beyond each end so that lines reach it."""
+        """A row to a column at most, and one beyond each end so that lines reach it."""
         column_s = (stop_s - start_s) / columns
-        fine_enough = bisect_right(self.widths_s, column_s) - 1
+        fine_enough = bisect_right(self.widths_s, column_s / 2) - 1
         rows = self._rows(max(fine_enough, self._finest_at(start_s)), start_s, stop_s)
-        return rows.binned(column_s) if rows.size > columns else rows
+        return rows.binned(column_s)
 
     def finest(self, start_s: float, stop_s: float, most: int) -> Rows:
         """The most detailed rows in this time of which there are no more than about `most`."""

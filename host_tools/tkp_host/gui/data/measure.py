@@ -13,7 +13,7 @@ from tkp_host.gui.data.history import Past
 from tkp_host.gui.data.wording import duration, moment, quantity
 
 _MOST_FITTED_ROWS = 1 << 16
-_MOST_SPECTRUM_VALUES = 1 << 19
+_MOST_SPECTRUM_VALUES = 1 << 18
 _LISTED_LINES = 3
 _UNKNOWN = "–"
 

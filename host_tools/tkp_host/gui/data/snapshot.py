@@ -90,6 +90,15 @@ class Snapshot:
         except (InputError, SettingsError):
             return None
 
+    def shown_range(self) -> tuple[float, float]:
+        """The ADC's whole range, unless the signal would be lost in it."""
+        low, high = self.limits
+        swing = max(float(np.ptp(self.samples)), (high - low) / 400)
+        if swing < (high - low) / 10:
+            return self.bias - swing, self.bias + swing
+        margin = (high - low) / 20
+        return low - margin, high + margin
+
     def summary(self) -> str:
         swing = with_prefix(float(np.ptp(self.samples)), self.unit)
         tone = with_prefix(self.measured_hz, "Hz") if self.measured_hz else "no tone"

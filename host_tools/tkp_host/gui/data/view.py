@@ -29,6 +29,11 @@ class View:
     def stop_s(self) -> float:
         return self.start_s + self.span_s
 
+    @property
+    def content(self) -> tuple[float, ...]:
+        """It changes whenever the values in view do."""
+        return self.start_s, self.span_s, min(self.past.last_s, self.stop_s)
+
     def advance(self) -> None:
         if self.is_paused:
             return
@@ -36,7 +41,7 @@ class View:
         if self.fired_s is not None and (trigger := self.source.trigger):
             start_s = self.fired_s - trigger.settings.before * self.span_s
         else:
-            start_s = max(past.last_s - self.span_s, 0.0)
+            start_s = max(past.last_s - self.span_s, min(past.first_s, 0.0))
         self.past = past
         self._move(start_s, self.span_s)
 

@@ -6,10 +6,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QPalette
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QToolButton, QVBoxLayout, QWidget
 
-from tkp_host.errors import InputError
-from tkp_host.gui.data.measure import spectrum_of
+from tkp_host.gui.data.measure import ViewSpectrum
 from tkp_host.gui.data.snapshot import Snapshot
-from tkp_host.gui.data.view import View
 from tkp_host.gui.widgets.fields import ShortLabel
 from tkp_host.gui.widgets.items import Axis, theme_colour
 from tkp_host.gui.widgets.plot import Plot
@@ -41,16 +39,19 @@ class SpectrumPanel(Detail):
     def __init__(self, unit: str) -> None:
         super().__init__("Spectrum", Plot("Spectrum", Axis("bottom", "Hz"), Axis("left", unit)))
         self._unit = unit
-        self.plot.bottom_axis.logMode = True
+        self.shown: ViewSpectrum | str | None = None
+        self.plot.bottom_axis.set_log(True)
         self.plot.show_range((0, 3), (0, 1))
         self.curve = self.plot.add_curve(BLUE)
         self.peaks = self.plot.add_dots(BLUE)
 
-    def draw(self, view: View, is_log: bool) -> None:
-        try:
-            spectrum = spectrum_of(view.past, view.start_s, view.stop_s)
-        except InputError as error:
-            self.caption.setText(str(error))
+    def draw(self, spectrum: ViewSpectrum | str | None, is_log: bool) -> None:
+        if spectrum is None or (spectrum, is_log) == (self.shown, self.plot.left_axis.logMode):
+            return
+        self.shown = spectrum
+        self.plot.left_axis.set_log(is_log)
+        if isinstance(spectrum, str):
+            self.caption.setText(spectrum)
             self.curve.clear()
             self.peaks.clear()
             return
@@ -65,7 +66,6 @@ class SpectrumPanel(Detail):
         if is_log:
             limits = (np.log10(top) - _SPECTRUM_DECADES, np.log10(2 * top))
             y, peaks = np.log10(np.maximum(y, 1e-30)), np.log10(peaks)
-        self.plot.left_axis.logMode, self.plot.left_axis.picture = is_log, None
         self.plot.show_range((x[0], x[-1]), limits)
         self.curve.setData(x[starts], y)
         self.peaks.setData(np.log10([line.frequency_hz for line in spectrum.lines]), peaks)
@@ -89,18 +89,13 @@ class RawPanel(Detail):
         if snapshot is None or snapshot is self.shown:
             return
         self.shown = snapshot
-        time_s, (low, high) = snapshot.time_s - snapshot.start_s, snapshot.limits
+        time_s = snapshot.time_s - snapshot.start_s
         self.samples.setData(time_s, snapshot.samples)
         self.clipped.setData(time_s[snapshot.clipped], snapshot.samples[snapshot.clipped])
         for curve, side in zip(self.outline, snapshot.outline(), strict=True):
             curve.setData(snapshot.envelope.time_s - snapshot.start_s, side)
         for rail, limit in zip(self.rails, snapshot.limits, strict=True):
             rail.setValue(limit)
-        # The whole range, unless the signal would be lost in it.
-        swing = max(float(np.ptp(snapshot.samples)), (high - low) / 400)
-        if swing < (high - low) / 10:
-            low, high = snapshot.bias - swing, snapshot.bias + swing
-        margin = (high - low) / 20
-        self.plot.show_range((0, snapshot.stop_s - snapshot.start_s), (low - margin, high + margin))
+        self.plot.show_range((0, snapshot.stop_s - snapshot.start_s), snapshot.shown_range())
         faults = snapshot.faults()
         self.caption.setText("; ".join([*faults, snapshot.summary()]), alarm=bool(faults))

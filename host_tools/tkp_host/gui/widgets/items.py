@@ -7,7 +7,7 @@ import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
 from PySide6.QtCore import QLineF, QRectF
-from PySide6.QtGui import QColor, QPainter, QPalette, QTransform
+from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPalette, QTransform
 from PySide6.QtWidgets import QApplication
 
 from tkp_host.gui.data.wording import quantity
@@ -25,6 +25,8 @@ def theme_colour(role: QPalette.ColorRole, alpha: int = 255) -> QColor:
 class Axis(pg.AxisItem):
     """Each label carries its unit. Without `prefixes`, they all have the same decimals."""
 
+    logMode: bool
+
     def __init__(self, side: str, unit: str, *, prefixes: bool = True) -> None:
         super().__init__(side, maxTickLength=0)
         self._unit = unit
@@ -35,6 +37,12 @@ class Axis(pg.AxisItem):
         self.setGrid(28)
         self.setZValue(-1000)
 
+    def set_log(self, is_log: bool) -> None:
+        """Positions along it are then logarithms. pyqtgraph's own switch would move the view."""
+        if is_log != self.logMode:
+            self.logMode, self.picture = is_log, None
+            self.update()
+
     def boundingRect(self) -> QRectF:
         """With room for the labels at its very ends, which pyqtgraph would leave out."""
         across, down = (12, 0) if self.orientation == "bottom" else (0, 9)
@@ -43,10 +51,11 @@ class Axis(pg.AxisItem):
     def tickValues(self, low: float, high: float, size: float) -> list[tuple[Any, list[float]]]:
         """One level of round values, as many as have room for a label."""
         low, high = sorted((low, high))
-        metrics = QApplication.fontMetrics()
+        metrics = QFontMetrics(QApplication.font())
         room = 1.8 * metrics.height()
         if self.orientation == "bottom":
-            room = metrics.horizontalAdvance("0" * 4 + self._text(high, (high - low) / 10 or 1))
+            longest = "100 Hz" if self.logMode else self._text(high, (high - low) / 10 or 1)
+            room = metrics.horizontalAdvance(f"0000{longest}")
         most = max(size / room, 2)
         if self.logMode and high - low > 0.7:
             for steps in ((1, 2, 5), (1, 3), (1,)):

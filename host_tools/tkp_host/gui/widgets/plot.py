@@ -78,3 +78,4 @@ class Plot(pg.PlotWidget):
         ranges = [np.asarray(x).tolist(), np.asarray(y).tolist()]
         if ranges != self.box.viewRange():
             self.box.setRange(xRange=ranges[0], yRange=ranges[1], padding=0)
+            self.box.updateMatrix()  # Else it happens in mid-paint, and asks for a second paint.

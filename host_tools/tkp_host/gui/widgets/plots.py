@@ -1,18 +1,16 @@
 """The plots together: what they draw each frame, and what the mouse does in them."""
 
-import time
-
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QSplitter, QWidget
 
-from tkp_host.gui.data.measure import Reading, read_cursors
+from tkp_host.gui.data.measure import Reading
+from tkp_host.gui.data.measurer import Measurer
 from tkp_host.gui.data.scale import Scale, frequency_limits
 from tkp_host.gui.data.view import View
 from tkp_host.gui.widgets.details import RawPanel, SpectrumPanel
 from tkp_host.gui.widgets.time_plots import EnvelopePlot, FrequencyPlot
 
-_MEASURE_EVERY_S = 0.25
 _LEAST_COLUMNS = 200
 
 
@@ -26,8 +24,7 @@ class Plots(QSplitter):
         self._view, self._scale = view, scale
         self.reading: Reading | None = None
         self._drawn: object = None
-        self._measured: object = None
-        self._measured_at_s = 0.0
+        self._measurer = Measurer()
         unit = view.source.unit
         self.envelope, self.frequency = EnvelopePlot(unit), FrequencyPlot()
         self.spectrum, self.raw = SpectrumPanel(unit), RawPanel(unit, snapshot_again)
@@ -56,42 +53,30 @@ class Plots(QSplitter):
     def draw(self) -> None:
         """Does only the work that something has changed for."""
         view, scale, trigger = self._view, self._scale, self._view.source.trigger
-        in_view = (view.start_s, view.span_s, min(view.past.last_s, view.stop_s), scale.is_log)
-        asked = (in_view, view.cursors_s, self.spectrum.isHidden())
-        if asked != self._measured and time.monotonic() > self._measured_at_s + self._rest_s():
-            self._measure()
-            self._measured, self._measured_at_s = asked, time.monotonic()
+        measured = self._measurer.latest(view, spectrum=not self.spectrum.isHidden())
+        self.reading = measured.reading if view.cursors_s else None
         columns = max(round(self.envelope.box.width() * self.devicePixelRatio()), _LEAST_COLUMNS)
         look = (
-            asked,
-            self._measured,
-            columns,
-            scale.limits,
-            scale.is_locked,
-            trigger,
+            view.content,
+            view.cursors_s,
             view.fired_s,
+            trigger,
+            self.reading,
+            columns,
+            *vars(scale).values(),
         )
         if look != self._drawn:
             self._drawn = look
             self._draw_time_plots(columns)
+        self.spectrum.draw(measured.spectrum, scale.is_log)
         self.raw.draw(view.source.snapshot)
-
-    def _rest_s(self) -> float:
-        """A fit or a spectrum takes too long to repeat with each frame of a moving view."""
-        return _MEASURE_EVERY_S / 4 if self._view.is_paused else _MEASURE_EVERY_S
-
-    def _measure(self) -> None:
-        view = self._view
-        self.reading = read_cursors(view.past, view.cursors_s) if view.cursors_s else None
-        if not self.spectrum.isHidden():
-            self.spectrum.draw(view, self._scale.is_log)
 
     def _draw_time_plots(self, columns: int) -> None:
         view, trigger = self._view, self._view.source.trigger
         trace = view.past.trace(view.start_s, view.stop_s, columns)
         if not self.envelope.level.moving:
             self._scale.fit(trace, trigger.settings.level if trigger else 0.0)
-        decay = self.reading.decay if self.reading and view.cursors_s else None
+        decay = self.reading.decay if self.reading else None
         self.envelope.draw(view, self._scale, trace, decay)
         limits_hz = frequency_limits(trace)
         status = view.source.status

@@ -30,7 +30,7 @@ def _ask(
     replaced_by: Callable[[Path], Sequence[Path]],
     save: Saver,
 ) -> None:
-    dialog = QFileDialog(parent, title)
+    dialog = QFileDialog(parent, title, parent.property("folder") or str(Path.cwd()))
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     # Its own question would miss an added suffix, and the files beside a recording.
@@ -40,6 +40,7 @@ def _ask(
 
     def chosen(name: str) -> None:
         path = Path(name)
+        parent.setProperty("folder", str(path.parent))
         if not path.suffix[1:2].isalpha():
             path = path.with_name(path.name + kinds.get(dialog.selectedNameFilter(), ""))
         if taken := replaced_by(path):

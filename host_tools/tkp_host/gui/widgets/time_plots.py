@@ -46,13 +46,13 @@ class EnvelopePlot(TimePlot):
         self.cursors = [self._add_line(PURPLE, name, angle=90, movable=True) for name in "AB"]
         self.level = self._add_line(GREEN, "trigger", angle=0, movable=True)
         self.fired = self._add_line(GREEN, "", angle=90, movable=False)
+        self.fired.setZValue(-1)
         self.cursors[0].sigDragged.connect(lambda line: self.cursor_moved.emit(0, line.value()))
         self.cursors[1].sigDragged.connect(lambda line: self.cursor_moved.emit(1, line.value()))
         self.level.sigDragged.connect(lambda line: self.level_moved.emit(line.value()))
 
     def draw(self, view: View, scale: Scale, trace: Rows, decay: Decay | None) -> None:
-        if self.left_axis.logMode != scale.is_log:
-            self.left_axis.logMode, self.left_axis.picture = scale.is_log, None
+        self.left_axis.set_log(scale.is_log)
         self.show_range((view.start_s, view.stop_s), scale.height(np.array(scale.limits)))
         high = scale.height(trace.high)
         self.curve.setData(*zigzag(trace, scale.height(trace.low), high))
@@ -82,15 +82,20 @@ class EnvelopePlot(TimePlot):
 
     def _add_line(self, colour: str, label: str, *, angle: int, movable: bool) -> pg.InfiniteLine:
         style = Qt.PenStyle.SolidLine if movable else Qt.PenStyle.DotLine
+        position, anchor = (0.96, (-0.1, 0.5)) if angle else (1, (1, 1.1))
+        fill = theme_colour(QPalette.ColorRole.Base, 200)
         line = pg.InfiniteLine(
             angle=angle,
             movable=movable,
             pen=pg.mkPen(colour, width=2 if movable else 1, style=style),
             hoverPen=pg.mkPen(colour, width=4),
-            label=label,
-            labelOpts={"position": 0.96, "color": colour, "anchors": [(0, 0.5), (0, 0.5)]}
-            if angle
-            else {"position": 1, "color": colour, "anchors": [(1, 1), (1, 1)]},
+            label=label or None,
+            labelOpts={
+                "position": position,
+                "anchors": [anchor] * 2,
+                "color": colour,
+                "fill": fill,
+            },
         )
         if movable:
             line.setCursor(Qt.CursorShape.SizeHorCursor if angle else Qt.CursorShape.SizeVerCursor)

@@ -28,7 +28,7 @@ from tkp_host.gui.widgets.plots import Plots
 from tkp_host.gui.widgets.toolbar import Toolbar
 from tkp_host.link import StreamSettings
 
-_FRAME_MS = 30
+_FRAME_MS = 25
 _SIZE = QSize(1280, 800)
 _SIDE_CHARACTERS = 31
 _PAN_SPANS = 0.2
@@ -77,7 +77,7 @@ class Window(QMainWindow):
         self.plots.show_details(spectrum=tools.spectrum.isChecked(), raw=tools.raw.isChecked())
         self.plots.draw()
         self.side.setVisible(tools.panel.isChecked())
-        self.cursor_panel.setVisible(bool(view.cursors_s and self.plots.reading))
+        self.cursor_panel.setVisible(self.plots.reading is not None)
         if self.plots.reading:
             self.cursor_panel.display(self.plots.reading, view)
         self.scale_panel.display()

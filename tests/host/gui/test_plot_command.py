@@ -1,0 +1,144 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from tests.support.cli import TKP, tkp
+from tkp_host.block import Block, Flag, RawSamples
+from tkp_host.cli.main import cli
+from tkp_host.files import RecordingWriter, read_recording
+from tkp_host.gui.data.file_source import FileSource
+from tkp_host.views.figure import RED
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
+linux = pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+
+def plot(*arguments, status=0):
+    result = CliRunner().invoke(cli, ["plot", *arguments], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+def record_a_decay(name, *, raw=False):
+    """Q is 100 π, and the value at 0.7 s is a clipped spike."""
+    time_s = np.arange(100_000) / 100_000
+    envelope, flags = np.exp(-time_s / 0.1), np.zeros(len(time_s), np.uint8)
+    codes = np.round(2048 + 1000 * envelope * np.sin(2000 * np.pi * time_s)).astype(np.uint16)
+    envelope[70_000], flags[70_000] = 2.0, Flag.CLIPPED
+    metadata = {"fs_hz": 1e5, "carrier_hz": 1e3, "decimate": 1, "unit": "V", "first_time_s": 0}
+    writer = RecordingWriter(name, metadata | {"volts_per_count": 0.001}, raw=raw)
+    writer.write(Block(0, time_s, envelope, flags, raw=(RawSamples(0, codes),)))
+    writer.close("time was up")
+
+
+def test_a_recording_opens_whole_and_can_be_measured(open_window):
+    record_a_decay("<b>ring.npy", raw=True)
+    user = open_window(FileSource(Path("<b>ring.npy")))
+    assert not user.tools.record.isVisible()
+    assert user.window.health.link.text() == "ended: time was up"
+    assert user.plots.envelope.curve.yData.max() == 2
+    assert user.times_painted(RED).mean() == pytest.approx(0.7, abs=0.005)
+    user.wheel(user.point(0.02, 1), 4)
+    assert (user.view.start_s, user.view.span_s) == pytest.approx((0.012, 0.41), abs=0.003)
+    user.press("C")
+    assert user.wait(lambda: user.plots.reading).decay.q == pytest.approx(100 * np.pi, rel=1e-4)
+    user.press("R")
+    snapshot = user.plots.raw.shown
+    assert snapshot.start_s < user.view.cursors_s[0] < snapshot.stop_s
+    assert snapshot.bias == pytest.approx(2.048, abs=0.002)
+
+
+def test_a_recording_without_metadata_asks_for_the_carrier(open_window):
+    Path("bare.csv").write_text(
+        "time_s,envelope,flags\n" + "".join(f"{n / 100},{0.9**n},\n" for n in range(50))
+    )
+    user = open_window(FileSource(Path("bare.csv")))
+    user.press("C")
+    assert "give --carrier" in user.wait(lambda: user.plots.reading).remark
+    assert not user.tools.raw.isEnabled()
+
+
+def test_a_stream_is_drawn_and_recorded_without_a_window():
+    board = ("--port", "virtual", "--signal", "am", "--fast", "--carrier", "1k", "--seconds", "2")
+    said = plot(*board, "-o", "run.npy", "--spectrum", "--plot", "out.svg")
+    assert "Ended: time was up" in said
+    assert "0 lost" in said
+    assert "300 mV at 4" in Path("out.svg").read_text()
+    assert read_recording("run.npy").time_s[-1] == pytest.approx(2, abs=0.002)
+    assert "exists already" in plot(*board, "-o", "run.npy", status=1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        ("missing.csv --plot out.png", 1, "cannot read missing.csv"),
+        ("sound.wav --plot out.png", 1, "make one with `tkp envelope"),
+        ("empty.csv --plot out.png", 1, "holds no values"),
+        ("backwards.csv --plot out.png", 1, "does not advance at value 2"),
+        ("empty.csv --plot out.jpg", 2, ".png, .svg or .pdf"),
+        ("empty.csv --fs 10k", 2, "--fs is for a board"),
+        ("--port virtual --span -3", 2, "not a duration"),
+        ("--port virtual -o -", 2, "records to a file"),
+        ("--port virtual --fs 9M --plot out.png", 2, "too high"),
+        ("--port no-such-port --plot out.png", 1, "no-such-port"),
+    ],
+)
+def test_refusals(arguments, status, words):
+    Path("sound.wav").write_bytes(b"RIFF" + bytes(100))
+    Path("empty.csv").write_text("time_s,envelope,flags\n")
+    Path("backwards.csv").write_text("time_s,envelope,flags\n2,1,\n1,1,\n")
+    assert words in plot(*arguments.split(), status=status)
+    assert not Path("out.png").exists()
+
+
+def test_without_the_gui_extra_only_the_window_is_missing(monkeypatch):
+    record_a_decay("ring.npy")
+    monkeypatch.setitem(sys.modules, "PySide6", None)
+    assert 'pip install ".[gui]"' in plot("ring.npy", status=1)
+    plot("ring.npy", "--log", "--plot", "ring.svg")
+    assert "clipped" in Path("ring.svg").read_text()
+
+
+@linux
+@pytest.mark.parametrize(
+    ("platform", "words"), [("", "there is no display"), ("no-such", "Qt cannot open a window")]
+)
+def test_without_a_display_there_is_one_message(platform, words):
+    environment = os.environ | {"DISPLAY": "", "WAYLAND_DISPLAY": "", "QT_QPA_PLATFORM": platform}
+    said = tkp("plot", "--port", "virtual", status=1, env=environment).stderr
+    assert words in said
+    assert len(said.splitlines()) == 1
+
+
+@posix
+@pytest.mark.parametrize(("how", "reason"), [("Ctrl-C", "Ctrl-C"), ("kill", "window lost")])
+def test_the_recording_is_closed_whatever_ends_the_window(how, reason):
+    command = [*TKP, "plot", "--port", "virtual", "--carrier", "1k", "-o", "run.npy"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as process:
+        while not (Path("run.npy").exists() and Path("run.npy").stat().st_size > 100_000):
+            assert process.poll() is None
+            time.sleep(0.05)
+        if how == "kill":
+            process.kill()
+        else:
+            os.killpg(process.pid, signal.SIGINT)  # As a terminal does.
+        said = process.stderr.read()
+    assert "Traceback" not in said
+    assert process.returncode == (-signal.SIGKILL if how == "kill" else 0)
+    recording = read_recording("run.npy")
+    assert (recording.metadata["reason"], recording.metadata["values"]) == (
+        reason,
+        len(recording.time_s),
+    )
