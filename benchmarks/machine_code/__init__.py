@@ -37,7 +37,7 @@ class EmulatedKernels(tkp.kernels.Kernels):
         self._functions: dict[tuple[str, str], Callable[..., int]] = {}
 
     def get(self, module: str, name: str) -> Any:
-        home = "thumb" if self.name == "thumb" and name in _compiled("thumb") else module
+        home = self.home(module)
         if name not in _compiled(home):
             return tkp.kernels.load("python").get(module, name)  # a constant
         if (home, name) not in self._functions:

@@ -26,6 +26,7 @@ class Acquisition:
         self.description = description
         self.sinks: "list[Sink]" = []
         self.running = False
+        self._paced = sampler.paced
         # The block in hand: its codes are sampler.codes[offset:offset + samples].
         self.offset = self.samples = self.values = 0
 
@@ -48,7 +49,7 @@ class Acquisition:
             return
         self.offset = sampler.offset
         self.values = self.chain.process(sampler.codes, self.offset, count)
-        if sampler.paced:
+        if self._paced:
             self.chain.flag_late(sampler.late, sampler.late_count, count, self.values)
         if sampler.release(count):
             self.samples = count

@@ -18,9 +18,6 @@ BAND_GAIN_STEPS = 64
 BAND_GAIN_BITS = 12
 
 _HALF_TURN = 1 << 29
-_NARROWEST_BAND_IN_FS = 20_000
-_LARGEST_BAND_Q = 200
-_LARGEST_BAND_RATIO = 1000
 
 
 class BoardPlan(Plan):
@@ -48,7 +45,9 @@ class BoardPlan(Plan):
             self.bias = int(self.bias + 0.5)
         self.history = 2 * max(self.bias_lag, self.reach)
         if self.history > MAX_HISTORY:
-            self._refuse_history()
+            from tkp.board_limits import history_refusal
+
+            raise history_refusal(self, MAX_HISTORY)
         self.gain_mantissa, self.gain_shift = split(self._integer_gain(), GAIN_BITS)
 
     def gain(self) -> float:
@@ -87,49 +86,11 @@ class BoardPlan(Plan):
                     gain = gain * inverse_sine(folded_angle(lag * self.cycles_per_sample)) >> 15
         return gain
 
-    def _refuse_history(self) -> None:
-        longest_period = 4 * (MAX_HISTORY * self.quarter_period // self.history)
-        if self.lag <= self.quarter_period:
-            raise SettingsError(
-                "lag %d at %g samples a cycle is more than the board's memory holds: lower the "
-                "sample rate to %g S/s (%d samples a cycle) or less"
-                % (
-                    self.lag,
-                    self.fs_hz / self.carrier_hz,
-                    longest_period * self.carrier_hz,
-                    longest_period,
-                )
-            )
-        spare = MAX_HISTORY // 2 - (2 * self.bias_lag if self.cull else 0)
-        longest_lag = spare // ((2 if self.frequency else 1) * (3 if self.cull else 1))
-        raise SettingsError(
-            "lag %d is more than the board's memory holds: use 1 to %d"
-            % (self.lag, max(1, longest_lag))
-        )
-
     def _design_band(self, low: int, high: int) -> "Band":
         from tkp.band import Band
+        from tkp.board_limits import check_board_band
 
-        width = high - low
-        if (
-            min(low, width) * _NARROWEST_BAND_IN_FS < ONE
-            or width * _LARGEST_BAND_Q < high
-            or low * _LARGEST_BAND_RATIO < high
-            or high * 100 > ONE * 49
-        ):
-            raise SettingsError(
-                "a board cannot filter %g to %g Hz: keep the edges from %g to %g Hz and within a "
-                "factor of %d, and the width over %g Hz and over 1/%d of the high edge"
-                % (
-                    self.fs_hz * (low / ONE),
-                    self.fs_hz * (high / ONE),
-                    self.fs_hz / _NARROWEST_BAND_IN_FS,
-                    self.fs_hz * 0.49,
-                    _LARGEST_BAND_RATIO,
-                    self.fs_hz / _NARROWEST_BAND_IN_FS,
-                    _LARGEST_BAND_Q,
-                )
-            )
+        check_board_band(self, low, high)
         return Band(low, high, short=True)
 
     def _lead_in(self, band: "Band") -> int:

@@ -34,27 +34,23 @@ class Chain:
         self.clip_levels = clip_levels
         self._clips = buffers.halfwords(block)
         self._clip_count = 0
-        self._flag_marked = kernels.get("core", "flag_marked")
+        self._flag_marked = kernels.get("marks", "flag_marked")
         self._decimate = plan.decimate
         self._window = plan.decimate + plan.span
         self._due = self._clip_age = self._late_age = self._window
 
     def process(self, codes: "Codes", start: int, count: int) -> int:
         """Returns how many values these samples complete. The integer chain does not allocate."""
-        due = self._due
-        values = self._compute(codes, start, count, due)
-        self._due = due - count + values * self._decimate
+        values = self._compute(codes, start, count)
+        self._due += values * self._decimate - count
         if self._clip_count or self._clip_age < self._window:
-            self._clip_age = self._flag(
-                self._clips, self._clip_count, self._clip_age, count, due, CLIPPED
-            )
+            self._flag_clipped(count, values)
         return values
 
     def flag_late(self, marks: "Codes", mark_count: int, count: int, values: int) -> None:
         """Call it after `process`. A mark is a late sample's distance from the block's end."""
         if mark_count or self._late_age < self._window:
-            due = self._due + count - values * self._decimate
-            self._late_age = self._flag(marks, mark_count, self._late_age, count, due, LATE)
+            self._late_age = self._flag(marks, mark_count, self._late_age, count, values, LATE)
 
     def skip(self, missed: int) -> int:
         """Starts afresh after missed samples, on the same grid. Returns the values lost."""
@@ -74,9 +70,14 @@ class Chain:
         self.skip(0)
         self._due = self._window
 
+    def _flag_clipped(self, count: int, values: int) -> None:
+        age = self._clip_age
+        self._clip_age = self._flag(self._clips, self._clip_count, age, count, values, CLIPPED)
+
     def _flag(
-        self, marks: "Codes", mark_count: int, age: int, count: int, due: int, flag: int
+        self, marks: "Codes", mark_count: int, age: int, count: int, values: int, flag: int
     ) -> int:
+        due = self._due + count - values * self._decimate
         return self._flag_marked(
             self.words,
             marks,
@@ -90,8 +91,8 @@ class Chain:
             flag,
         )
 
-    def _compute(self, codes: "Codes", start: int, count: int, due: int) -> int:
-        """Fills `words`, `_clips` and `_clip_count`. The next value ends after `due` samples."""
+    def _compute(self, codes: "Codes", start: int, count: int) -> int:
+        """Fills `words`, `_clips` and `_clip_count`. The next value ends after `_due` samples."""
         raise NotImplementedError
 
     def _restart(self) -> None:
@@ -110,6 +111,10 @@ def make_chain(
 
     chosen = kernel if isinstance(kernel, kernels.Kernels) else kernels.load(kernel)
     try:
+        if math == "int" and (plan.band or plan.cull or plan.frequency):
+            from tkp.option_chain import OptionChain
+
+            return OptionChain(plan, block, chosen, clip_levels)
         if math == "int":
             from tkp.integer_chain import IntegerChain
 

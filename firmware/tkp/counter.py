@@ -10,8 +10,10 @@ class Counter:
 
     def add(self, count: int) -> None:
         low = self.low + count
-        self.high += low >> COUNTER_BITS
-        self.low = low & COUNTER_MASK
+        if low >> COUNTER_BITS:
+            self.high += low >> COUNTER_BITS
+            low &= COUNTER_MASK
+        self.low = low
 
     def at_most(self, count: int) -> int:
         """The smaller of this count and that one."""

@@ -48,7 +48,8 @@ class FloatChain(Chain):
         self._biased_left = 2 * self.plan.bias_lag
         self._states = [[0.0, 0.0, 0.0] for _ in self._sections]
 
-    def _compute(self, codes: "Codes", start: int, count: int, due: int) -> int:
+    def _compute(self, codes: "Codes", start: int, count: int) -> int:
+        due = self._due
         plan, x, y = self.plan, self._x, self._y
         lowest, highest = self.clip_levels
         values = self._clip_count = 0

@@ -11,7 +11,11 @@ _LONGEST_REST_US = 50_000
 
 
 class Loop:
-    """No step may wait. `sampler` is the one that is running, if any."""
+    """No step may wait. `sampler` is the one that is running, if any.
+
+    On an RP2040 a call of a method or a builtin costs some 2000 cycles, much of it in looking up
+    the name. So whatever runs in every round makes few calls, and compares instead of using `min`.
+    """
 
     def __init__(self, console: "Console") -> None:
         self.console = console
@@ -20,9 +24,10 @@ class Loop:
 
     def run_once(self) -> None:
         """Does not allocate."""
+        paced = self.sampler and self.sampler.paced
         for step in self.steps:
             step()
-            if self.sampler and self.sampler.paced:
+            if paced:
                 self.pace()
         self.rest()
 
@@ -31,7 +36,9 @@ class Loop:
             self.console.count_idle(self.sampler.pace())
 
     def rest(self) -> None:
-        rest_us = self.sampler.rest_us() if self.sampler else _LONGEST_REST_US
+        sampler = self.sampler
+        rest_us = sampler.rest_us() if sampler else _LONGEST_REST_US
         if rest_us > 0:
-            self.console.rest(min(rest_us, _LONGEST_REST_US))
-        self.pace()
+            self.console.rest(rest_us if rest_us < _LONGEST_REST_US else _LONGEST_REST_US)
+        if sampler and sampler.paced:
+            self.pace()

@@ -15,12 +15,13 @@ from tkp.words import MAX_CODE
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from tkp.protocol import Message
     from tkp.samplers.base import Sampler
     from tkp.settings import Settings
 
-MOST_WORDS_A_BLOCK = 248  # With its header, CRC and COBS, a frame of them is just under 1 kB.
+MOST_WORDS_A_BLOCK = 500  # With its header, CRC and COBS, a frame of them is just under 2 kB.
 _MOST_WORDS_A_SECOND = 20_000  # By default; about a tenth of an RP2040.
 _MOST_SLOW_WORDS_A_SECOND = 1000
 _SLOW_BLOCK = 64
@@ -39,7 +40,7 @@ def prepare(
     often while the carrier is measured.
     """
     gc.collect()
-    sampler = open_sampler(settings)
+    sampler = _packed(open_sampler, settings)
     sampler_opened(sampler)
     carrier_uhz = settings.carrier_uhz
     if carrier_uhz is None:
@@ -61,6 +62,15 @@ def prepare(
     description["carrier_uhz"] = carrier_uhz
     description["chain_load"] = block_us * plan.fs_hz / (chain.block * MICRO)
     return Acquisition(sampler, chain, description)
+
+
+def _packed(make: "Callable[..., Any]", *arguments: "Any") -> "Any":
+    """Collects often while `make` compiles modules, so that the free heap stays in one piece."""
+    gc.threshold(24_576)  # type: ignore[attr-defined]
+    try:
+        return make(*arguments)
+    finally:
+        gc.threshold(-1)  # type: ignore[attr-defined]
 
 
 def _measure_carrier(
@@ -115,7 +125,9 @@ def _make_timed_chain(
     sampler.block = min(sampler.block, most_values * plan.decimate)
     if _is_slow(settings):
         sampler.block = min(sampler.block, _SLOW_BLOCK)
-    chain = make_chain(plan, sampler.block, settings.math, settings.kernel, sampler.clip_levels)
+    chain = _packed(
+        make_chain, plan, sampler.block, settings.math, settings.kernel, sampler.clip_levels
+    )
     codes = array("H", _SOME_CODES * (chain.block // 4 + 1))
     # A paced sampler must also outlast the rare block in which the delay lines slide.
     blocks = 4 * plan.history // chain.block + 8 if sampler.paced else 3

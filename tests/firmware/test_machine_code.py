@@ -103,7 +103,8 @@ def test_roots_over_every_magnitude_equal_the_bytecode(flavour):
 @pytest.mark.parametrize("zero_share", [0, 0.01, 0.5, 1])
 def test_framing_equals_zlib_and_cobs(flavour, zero_share):
     append_crc, stuff, pad = (
-        flavour.get("frames", name) for name in ("append_crc", "stuff", "pad")
+        flavour.get(*name)
+        for name in (("frames", "append_crc"), ("frames", "stuff"), ("filling", "pad"))
     )
     all_ones = 0xFFFFFFFF
     table = array("I", [zlib.crc32(bytes([byte]), all_ones) ^ all_ones for byte in range(256)])
@@ -130,14 +131,14 @@ def test_packing_is_little_endian(flavour, at, count):
     flavour.get("frames", "pack_words")(frame, words, at, count)
     assert frame == (b"?" * at + words[:count].tobytes()).ljust(1000, b"?")
     frame = bytearray(b"?" * 1000)
-    flavour.get("frames", "pack_codes")(frame, codes, at, 5, count // 2)
+    flavour.get("filling", "pack_codes")(frame, codes, at, 5, count // 2)
     assert frame == (b"?" * at + codes[5 : 5 + count // 2].tobytes()).ljust(1000, b"?")
 
 
 @pytest.mark.parametrize("architecture", ["armv6m", "armv7emsp", "xtensawin", "rv32imc"])
 def test_every_module_compiles(architecture):
     sources = sorted(FIRMWARE.rglob("*.py"))
-    assert FIRMWARE / "kernels" / "thumb.py" in sources
+    assert FIRMWARE / "kernels" / "thumb_core.py" in sources
     for source in sources:
         if architecture.startswith("arm") or not source.name.startswith("thumb"):
             assert compile_mpy(source, architecture).startswith(b"M")

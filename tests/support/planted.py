@@ -52,7 +52,7 @@ STALE_SUM = (
 _restart = IntegerChain._restart
 def restart(self):
     _restart(self)
-    self._state[_LOW] = 1 << 12
+    self._state[5] = 1 << 12
 IntegerChain._restart = restart
 """,
 )

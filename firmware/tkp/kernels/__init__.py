@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 NAMES = ("thumb", "viper", "python")
 
+_IN_ASSEMBLY = ("core", "frames")
 _ARM_ARCHITECTURES = range(4, 9)  # armv6m to armv7emdp, as .mpy files number them
 _ARCHITECTURE = getattr(sys.implementation, "_mpy", 0) >> 10 & 15
 
@@ -27,10 +28,12 @@ class Kernels:
         self._modules: "dict[str, dict[str, Any]]" = {}
 
     def get(self, module: str, name: str) -> "Any":
-        """A function or constant of a module in this package, or its twin in assembly."""
-        if self.name == "thumb" and name in self._module("thumb"):
-            module = "thumb"
-        return self._module(module)[name]
+        """A function or constant of a module in this package."""
+        return self._module(self.home(module))[name]
+
+    def home(self, module: str) -> str:
+        """The module itself, or its twin in assembly."""
+        return "thumb_" + module if self.name == "thumb" and module in _IN_ASSEMBLY else module
 
     def _module(self, module: str) -> "dict[str, Any]":
         if module not in self._modules:
@@ -59,7 +62,7 @@ def _runs_here(name: str) -> bool:
     if sys.implementation.name != "micropython" or not _ARCHITECTURE:
         return False
     try:
-        _imported("thumb" if name == "thumb" else "core")
+        _imported("thumb_core" if name == "thumb" else "marks")
     except (SyntaxError, ImportError):
         return False
     return True

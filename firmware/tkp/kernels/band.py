@@ -9,7 +9,7 @@ STATE_OFFSET = const(1 << 29)
 
 
 @micropython.viper
-def band_pass(lines: ptr16, coefficients: ptr16, states: ptr32, at: int, end: int) -> object:
+def band_pass(at: int, coefficients: ptr16, lines: ptr16, states: ptr32, end: int) -> object:
     """Filters `lines` in place. For each resonator, `coefficients` has a mantissa and a shift for
     drive, damping and spring, and `states` the last input, the velocity and the position."""
     input_1 = states[0] - STATE_OFFSET

@@ -1,6 +1,7 @@
-"""The plain chain in viper. `thumb.py` has twins of the first three functions.
+"""The plain chain in viper. `thumb_core.py` has a twin of each function.
 
-`lines` holds two delay lines of 16-bit samples: the codes x, and y, which is x without its bias.
+`lines` holds 16-bit samples: the latest codes x, and before them y, which is x without its bias.
+Each y takes the place of the old x that it was made from.
 A sum is two words: its low 24 bits with the value's flags above them, and the rest plus
 HIGH_OFFSET.
 
@@ -175,34 +176,3 @@ def slide(lines: ptr16, target: int, source: int, count: int) -> object:
         lines[target] = lines[source]
         target += 1
         source += 1
-
-
-@micropython.viper
-def flag_marked(
-    words: ptr32,
-    marks: ptr16,
-    mark_count: int,
-    age: int,
-    count: int,
-    due: int,
-    decimate: int,
-    window: int,
-    width: int,
-    flag: int,
-) -> int:
-    """Flags the block's values whose window holds a marked sample. `age` counts the samples
-    since the last mark before the block; the result is the same after it."""
-    latest = 0 - age
-    mark = 0
-    word = 0
-    while due <= count:
-        while mark < mark_count and count + 1 - marks[mark] <= due:
-            latest = count + 1 - marks[mark]
-            mark += 1
-        if due - latest < window:
-            words[word] = words[word] | flag
-        word += width
-        due += decimate
-    if mark_count:
-        return marks[mark_count - 1] - 1
-    return age + count

@@ -2,7 +2,7 @@
 
 import micropython
 
-from tkp.kernels.casts import ptr8, ptr16, ptr32, uint
+from tkp.kernels.casts import ptr8, ptr32, uint
 
 
 @micropython.viper
@@ -16,16 +16,6 @@ def pack_words(frame: ptr8, words: ptr32, at: int, count: int) -> object:
         frame[at + 3] = word >> 24
         at += 4
         index += 1
-
-
-@micropython.viper
-def pack_codes(frame: ptr8, codes: ptr16, at: int, start: int, count: int) -> object:
-    end = start + count
-    while start < end:
-        frame[at] = codes[start] & 255
-        frame[at + 1] = codes[start] >> 8
-        at += 2
-        start += 1
 
 
 @micropython.viper
@@ -63,13 +53,3 @@ def stuff(frame: ptr8, queue: ptr8, at: int, length: int) -> int:
         at += 1
     queue[code_at] = at - code_at
     return at
-
-
-@micropython.viper
-def pad(queue: ptr8, at: int, mask: int) -> int:
-    """Writes a zero, and more up to a multiple of mask + 1. Returns the index after them."""
-    end = (at | mask) + 1
-    while at < end:
-        queue[at] = 0
-        at += 1
-    return end

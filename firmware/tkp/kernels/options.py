@@ -15,6 +15,7 @@ _HALF_TURN = const(1 << 29)
 
 @micropython.viper
 def sum_with_options(
+    at: int,
     lines: ptr16,
     lag: int,
     centre: int,

@@ -15,9 +15,9 @@ class Framer:
         self.kernels = kernel_set or kernels.load()
         self._outbox = console.outbox
         self._packet_bytes = console.packet_bytes
-        self._append_crc, self._stuff, self._pad = (
-            self.kernels.get("frames", name) for name in ("append_crc", "stuff", "pad")
-        )
+        self._append_crc = self.kernels.get("frames", "append_crc")
+        self._stuff = self.kernels.get("frames", "stuff")
+        self._pad = self.kernels.get("filling", "pad")
         self._table = array("I", bytes(4 * 257))
         for byte in range(256):
             self._table[byte] = binascii.crc32(bytes((byte,)), _ALL_ONES) ^ _ALL_ONES
@@ -32,6 +32,7 @@ class Framer:
         if at < 0:
             return False
         self._append_crc(payload, self._table, length)
-        at = self._stuff(payload, self._outbox.bytes, at, length + CRC_BYTES)
+        length += CRC_BYTES
+        at = self._stuff(payload, self._outbox.bytes, at, length)
         self._outbox.tail = self._pad(self._outbox.bytes, at, self._packet_bytes - 1)
         return True

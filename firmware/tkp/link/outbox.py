@@ -3,7 +3,8 @@
 
 class Outbox:
     """A ring in which every message is contiguous: one that does not fit at the end starts again
-    at the front. The writer moves only `tail`, and the console only `head`."""
+    at the front. The writer moves only `tail`, and the console only `head`. They are
+    equal only when it is empty."""
 
     def __init__(self, size: int) -> None:
         self.bytes = bytearray(size)
@@ -14,12 +15,12 @@ class Outbox:
     def reserve(self, length: int) -> int:
         """Where `length` bytes may be written, or -1. Set `tail` past them afterwards."""
         if self._end_before_wrap:
-            return self.tail if self.tail + length <= self.head else -1
+            return self.tail if self.tail + length < self.head else -1
         if self.head == self.tail:
             self.head = self.tail = 0
         if self.tail + length <= len(self.bytes):
             return self.tail
-        if length > self.head:
+        if length >= self.head:
             return -1
         self._end_before_wrap = self.tail
         self.tail = 0

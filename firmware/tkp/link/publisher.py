@@ -26,18 +26,16 @@ class _Batch:
 
     def __init__(self, item_bytes: int, wanted: int, capacity: int, first_index: int) -> None:
         self.frame = bytearray(STREAM_HEADER_BYTES + item_bytes * capacity + CRC_BYTES)
-        self.item_bytes = item_bytes
         self.wanted = wanted
         self.capacity = capacity
         self.index = Counter(first_index)
         self.count = 0
-
-    def length(self) -> int:
-        return STREAM_HEADER_BYTES + self.count * self.item_bytes
+        self.end = STREAM_HEADER_BYTES
 
     def move_on(self) -> None:
         self.index.add(self.count)
         self.count = 0
+        self.end = STREAM_HEADER_BYTES
 
 
 class Publisher(Sink):
@@ -58,7 +56,7 @@ class Publisher(Sink):
         self._console = console
         self._framer = framer
         self._pack_words = framer.kernels.get("frames", "pack_words")
-        self._pack_codes = framer.kernels.get("frames", "pack_codes")
+        self._pack_codes = framer.kernels.get("filling", "pack_codes")
         chain = acquisition.chain
         self._width = chain.width
         self._values_left = Counter(_ENDLESS if values is None else values)
@@ -66,7 +64,8 @@ class Publisher(Sink):
         self._lost_to_sampler = self._lost_to_host = 0
         most = self._most_words() // chain.width
         wanted = self._per_frame(chain.plan.fs_hz / chain.plan.decimate, most)
-        self._values = _Batch(4 * chain.width, wanted, max(most, chain.most_values), first_index)
+        capacity = max(min(most, wanted + chain.most_values), chain.most_values)
+        self._values = _Batch(4 * chain.width, wanted, capacity, first_index)
         self._samples = _Batch(2, 1, 0, first_index * chain.plan.decimate)
         self._raw_left = Counter()
         self._status = bytearray(STREAM_HEADER_BYTES + protocol.STATUS_BODY_BYTES + CRC_BYTES)
@@ -109,17 +108,17 @@ class Publisher(Sink):
         else:
             self._samples.index.add(acquisition.samples)
         count = acquisition.values
-        left = self._values_left
-        if left.low > count:
-            left.low -= count
+        if self._values_left.low > count:
+            self._values_left.low -= count
         else:
             count = self._take_values(count)
         batch = self._values
         if batch.count + count > batch.capacity:
             self._flush_values()
-        at = STREAM_HEADER_BYTES + batch.count * batch.item_bytes
-        self._pack_words(batch.frame, acquisition.chain.words, at, count * self._width)
         batch.count += count
+        count *= self._width
+        self._pack_words(batch.frame, acquisition.chain.words, batch.end, count)
+        batch.end += 4 * count
 
     def on_loss(self, values: int, samples: int) -> None:
         if self._ended:
@@ -178,8 +177,9 @@ class Publisher(Sink):
             if batch.count + count > batch.capacity:
                 self._flush_samples()
             codes = acquisition.sampler.codes
-            self._pack_codes(batch.frame, codes, batch.length(), acquisition.offset, count)
+            self._pack_codes(batch.frame, codes, batch.end, acquisition.offset, count)
             batch.count += count
+            batch.end += 2 * count
         if count < acquisition.samples:
             self._flush_samples()
             batch.index.add(acquisition.samples - count)
@@ -197,7 +197,7 @@ class Publisher(Sink):
 
     def _send(self, batch: _Batch, kind: int, spare: int) -> bool:
         self._write_header(batch.frame, kind, batch.index)
-        return self._framer.send(batch.frame, batch.length(), spare)
+        return self._framer.send(batch.frame, batch.end, spare)
 
     def _send_status(self) -> None:
         elapsed_us = max(0, ticks_diff(ticks_us(), self._status_at_us))
@@ -234,3 +234,15 @@ class Publisher(Sink):
         slow_link = self._console.bytes_per_s < 100_000
         frames_per_s = _SLOW_LINK_FRAMES_PER_S if slow_link else _FRAMES_PER_S
         return max(1, min(int(items_per_s / frames_per_s), most * 3 // 4))
+
+
+def time_a_step(console: Console, framer: Framer) -> int:
+    """Microseconds for the link's longest step: making a frame, or sending a piece of it."""
+    payload = bytearray(STREAM_HEADER_BYTES + 4 * MOST_PACED_WORDS + 4)
+    times = []
+    for _ in range(3):
+        began = ticks_us()
+        framer.send(payload, len(payload) - CRC_BYTES)
+        times.append(ticks_diff(ticks_us(), began))
+    console.outbox.clear()
+    return max(min(times), console.time_a_piece())

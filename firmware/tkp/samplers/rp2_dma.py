@@ -5,6 +5,7 @@ of rings, so each begins where the other left off, and the live count gives the 
 written: modulo 2**27, not modulo the ring, which is how a lap shows.
 """
 
+import gc
 from array import array
 
 import machine
@@ -54,11 +55,30 @@ TRANSFER_COUNT = 1 << 27  # On the RP2350 the top four bits of a count select a 
 _ring_store: "array[int] | None" = None
 
 
+def _aligned_array() -> "array[int] | None":
+    """The heap gives out its first gap that fits. So a trial array shows where that is, and a
+    spacer put there in its place pushes the next array to an aligned address."""
+    spacers = []
+    try:
+        for _ in range(4):
+            trial = array("H", range(_RING))
+            short_by = -uctypes.addressof(trial) % (2 * _RING)
+            if not short_by:
+                return trial
+            del trial
+            gc.collect()
+            spacers.append(bytearray(2 * _RING + short_by))
+    except MemoryError:
+        pass
+    return None
+
+
 def _aligned_ring() -> "tuple[memoryview, int]":
-    """DMA wraps at an aligned address, so take twice the size, once, and use the aligned part."""
+    """DMA wraps at an aligned address. Failing an array that starts on one, take twice the size
+    and use the aligned part. The ring is made once and kept."""
     global _ring_store
     if _ring_store is None:
-        _ring_store = array("H", range(2 * _RING))
+        _ring_store = _aligned_array() or array("H", range(2 * _RING))
     address = uctypes.addressof(_ring_store)
     skip = -address % (2 * _RING)
     return memoryview(_ring_store)[skip // 2 : skip // 2 + _RING], address + skip

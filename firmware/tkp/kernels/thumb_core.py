@@ -1,5 +1,5 @@
-"""The hottest loops in ARMv6-M assembly. Each has a readable twin of the same name in `core.py`
-or `frames.py`. MicroPython makes an int of r0 afterwards, so none leaves a large number there.
+"""`core.py` in ARMv6-M assembly. MicroPython makes an int of r0 afterwards, so no function
+leaves a large number there.
 
 MicroPython's assembler lacks register-offset loads and stores and most high-register forms, so
 those are written as `data(2, opcode)`, with the instruction beside them.
@@ -31,10 +31,7 @@ _SHIFT = const(64)
 
 # Each is followed by | offset register << 6 | base register << 3 | data register.
 _STRH = const(0x5200)
-_STRB = const(0x5400)
-_LDR = const(0x5800)
 _LDRH = const(0x5A00)
-_LDRB = const(0x5C00)
 _LDRSH = const(0x5E00)
 # Each is followed by | base register << 8 | a bit for each data register. The base advances.
 _STMIA = const(0xC000)
@@ -384,87 +381,3 @@ def slide(r0, r1, r2, r3):
     add(r3, 2)
     bne(sample)
     label(done)
-
-
-# r0 the next byte       r1 the next word       r3 words left          r4 the word
-@micropython.asm_thumb
-def pack_words(r0, r1, r2, r3):
-    add(r0, r0, r2)
-    b(count)
-    label(word)
-    data(2, _LDMIA | 1 << 8 | 1 << 4)  # ldmia r1!, {r4}
-    strb(r4, [r0, 0])
-    lsr(r4, r4, 8)
-    strb(r4, [r0, 1])
-    lsr(r4, r4, 8)
-    strb(r4, [r0, 2])
-    lsr(r4, r4, 8)
-    strb(r4, [r0, 3])
-    add(r0, 4)
-    label(count)
-    sub(r3, 1)
-    bpl(word)
-
-
-# r0 the frame's end     r1 `table`     r2 bytes to the end, negative    r3 the CRC    r4 scratch
-@micropython.asm_thumb
-def append_crc(r0, r1, r2):
-    mov(r3, 0)
-    mvn(r3, r3)
-    add(r0, r0, r2)
-    neg(r2, r2)
-    beq(append)
-    label(byte)
-    data(2, _LDRB | 2 << 6 | 0 << 3 | 4)  # ldrb r4, [r0, r2]
-    eor(r4, r3)
-    lsl(r4, r4, 24)
-    lsr(r4, r4, 22)
-    data(2, _LDR | 4 << 6 | 1 << 3 | 4)  # ldr r4, [r1, r4]
-    lsr(r3, r3, 8)
-    eor(r3, r4)
-    add(r2, 1)
-    bne(byte)
-    label(append)
-    mvn(r3, r3)
-    strb(r3, [r0, 0])
-    lsr(r3, r3, 8)
-    strb(r3, [r0, 1])
-    lsr(r3, r3, 8)
-    strb(r3, [r0, 2])
-    lsr(r3, r3, 8)
-    strb(r3, [r0, 3])
-
-
-# r0 the frame's end     r1 `queue`     r2 the place of the group's code    r3 minus the bytes left
-# r4 the byte            r5 the group's length with its code, which is the code
-@micropython.asm_thumb
-def stuff(r0, r1, r2, r3):
-    add(r2, r2, r1)
-    mov(r4, 0)
-    strb(r4, [r2, 0])
-    add(r2, 1)
-    mov(r5, 1)
-    add(r0, r0, r3)
-    neg(r3, r3)
-    beq(done)
-    label(byte)
-    data(2, _LDRB | 3 << 6 | 0 << 3 | 4)  # ldrb r4, [r0, r3]
-    cmp(r4, 0)
-    beq(close_group)
-    data(2, _STRB | 5 << 6 | 2 << 3 | 4)  # strb r4, [r2, r5]
-    add(r5, 1)
-    cmp(r5, 255)
-    beq(close_group)
-    add(r3, 1)
-    bne(byte)
-    b(done)
-    label(close_group)
-    strb(r5, [r2, 0])
-    add(r2, r2, r5)
-    mov(r5, 1)
-    add(r3, 1)
-    bne(byte)
-    label(done)
-    strb(r5, [r2, 0])
-    add(r2, r2, r5)
-    sub(r0, r2, r1)
