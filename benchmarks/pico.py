@@ -13,12 +13,13 @@ import numpy as np
 import tkp_host
 from benchmarks.raw_repl import RawRepl
 from benchmarks.report import Row
+from benchmarks.viper import FLOAT_LOOP
 from tkp.words import TURN
-from tkp_host.emulator import CPU_HZ, Counters
+from tkp_host.emulator import CPU_HZ, Counters, EmulatedPico
 from tkp_host.link import Board
 
 MOST_CYCLES = 100
-MOST_HEAP_KB = 96
+MOST_HEAP_BYTES = 96_000
 FULL_RATE: dict[str, Any] = {"fs": 500_000, "carrier": 40_000, "decimate": 50}
 NO_DECIMATION: dict[str, Any] = {"fs": 100_000, "carrier": 8_000, "decimate": 1}
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -27,17 +28,10 @@ OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 _FLOAT_SAMPLES = 200
-_FLOAT_LOOP = f"""
-import math, time
+_TIME_FLOAT_LOOP = f"""{FLOAT_LOOP}
+import time
 from array import array
 codes = array("H", (2048 + int(1000 * math.sin(n / 2)) for n in range({_FLOAT_SAMPLES})))
-def track(codes, gain):
-    bias, older, old = 2048.0, 0.0, 0.0
-    for code in codes:
-        bias += (code - bias) * 0.001
-        new = code - bias
-        amplitude = math.sqrt(abs(old * old - older * new)) * gain
-        older, old = old, new
 began = time.ticks_us()
 track(codes, 1 / math.sin(0.5))
 print(time.ticks_diff(time.ticks_us(), began))
@@ -86,6 +80,12 @@ def measure(board: Board, seconds: float, **settings: Any) -> Outcome:
     return Outcome(len(index), stream.lost, exact, running[-1] - running[0], stream.cpu_load)
 
 
+def bare_heap_bytes() -> int:
+    """What a Pico has in use before anything is imported."""
+    with EmulatedPico(files={"main.py": b""}) as pico, RawRepl(pico.port) as repl:
+        return int(repl.run("import gc; gc.collect(); print(gc.mem_alloc())"))
+
+
 def run() -> Iterator[Row]:
     if not os.environ.get("TKP_PICO_UF2"):
         yield Row("The firmware on an emulated Pico", "not measured: set TKP_PICO_UF2")
@@ -97,9 +97,11 @@ def run() -> Iterator[Row]:
         yield Row("500 kS/s decimated by 50", str(full), f"at most {MOST_CYCLES}", met)
         loads = f"{full.steady.cpu_load:.1%} awake; the board reports {full.board_load:.1%}"
         yield Row("  share of one core", loads)
-        heap_kb = board.memory()["used"] / 1024
-        target = f"at most {MOST_HEAP_KB} kB"
-        yield Row("  heap in use", f"{heap_kb:.0f} kB", target, heap_kb <= MOST_HEAP_KB)
+        bare = bare_heap_bytes()
+        taken = board.memory()["used"] - bare
+        measured = f"{taken / 1000:.1f} kB, beside MicroPython's own {bare / 1000:.1f}"
+        met = taken <= MOST_HEAP_BYTES
+        yield Row("  the firmware's heap", measured, f"at most {MOST_HEAP_BYTES // 1000} kB", met)
 
         outcome = measure(board, 0.3, **NO_DECIMATION)
         yield Row("100 kS/s with no decimation", str(outcome), "none lost", outcome.holds)
@@ -111,6 +113,6 @@ def run() -> Iterator[Row]:
         board.channel.close()
         board.model.count_every_cycle()
         with RawRepl(board.model.port) as repl:
-            plain = int(repl.run(_FLOAT_LOOP)) * CPU_HZ / 1e6 / _FLOAT_SAMPLES
+            plain = int(repl.run(_TIME_FLOAT_LOOP)) * CPU_HZ / 1e6 / _FLOAT_SAMPLES
     measured = f"{plain:.0f} cycles a sample, {plain / cycles:.0f} × the first row"
     yield Row("A plain float loop: no sampler, no link", measured)

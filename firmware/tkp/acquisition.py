@@ -27,6 +27,8 @@ class Acquisition:
         self.sinks: "list[Sink]" = []
         self.running = False
         self._paced = sampler.paced
+        # Bound once: looking a method up costs as much as calling it.
+        self._take, self._release, self._process = sampler.take, sampler.release, chain.process
         # The block in hand: its codes are sampler.codes[offset:offset + samples].
         self.offset = self.samples = self.values = 0
 
@@ -42,16 +44,16 @@ class Acquisition:
 
     def track(self) -> None:
         sampler = self.sampler
-        count = sampler.take()
+        count = self._take()
         if sampler.missed:
             self._lose(self.chain.skip(sampler.missed), sampler.missed)
         if not count:
             return
         self.offset = sampler.offset
-        self.values = self.chain.process(sampler.codes, self.offset, count)
+        self.values = self._process(sampler.codes, self.offset, count)
         if self._paced:
             self.chain.flag_late(sampler.late, sampler.late_count, count, self.values)
-        if sampler.release(count):
+        if self._release(count):
             self.samples = count
         else:
             self._lose(self.values + self.chain.skip(0), count)

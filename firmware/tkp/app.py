@@ -10,12 +10,12 @@ import os
 gc.threshold(24_576)  # type: ignore[attr-defined]
 
 from tkp import protocol
-from tkp.clock import ticks_diff, ticks_ms, ticks_us
+from tkp.clock import ticks_diff, ticks_ms
 from tkp.errors import SettingsError, TkpError
 from tkp.identity import identity, memory
 from tkp.link.console import open_console
 from tkp.link.framer import Framer
-from tkp.link.publisher import MOST_PACED_WORDS, Publisher
+from tkp.link.publisher import Publisher, time_a_step
 from tkp.link.responder import Responder
 from tkp.loop import Loop
 from tkp.plan import check_whole
@@ -63,6 +63,8 @@ class App:
     def run(self) -> None:
         try:
             if _has_node_settings():
+                self.console.say(protocol.NODE_STARTING)
+                self.console.pump()
                 from tkp.node.commands import node_of
 
                 node_of(self).boot()
@@ -111,6 +113,7 @@ class App:
         self.publisher = Publisher(
             self.acquisition, self.console, self.framer, stream, values, first_index
         )
+        self.publisher.on_finished = self._stream_finished
         if raw:
             self.publisher.send_raw(None)
         self.responder.after_reply = self._start_sampling
@@ -154,9 +157,10 @@ class App:
     def prepare(self, settings: Settings, values_per_s: int) -> "Acquisition":
         """Nothing may be sampling."""
         self.console.outbox.clear()
+        link_step_us = time_a_step(self.console, self.framer)
         try:
             return prepare(
-                settings, values_per_s, self._time_a_frame(), self._keep_alive, self._use_sampler
+                settings, values_per_s, link_step_us, self._keep_alive, self._use_sampler
             )
         finally:
             self.loop.sampler = None
@@ -188,7 +192,7 @@ class App:
         if self.node:
             steps += [self.node.show, self.node.tend]
         if self.publisher:
-            steps.append(self._join if self._is_joining else self._publish)
+            steps.append(self._join if self._is_joining else self.publisher.send)
         self.loop.steps[:] = steps
 
     def keep_working(self) -> None:
@@ -250,21 +254,9 @@ class App:
             self._is_joining = False
             self.plan_steps()
 
-    def _publish(self) -> None:
-        assert self.publisher
-        if self.publisher.send() and self.loop.sampler and not self.is_node:
+    def _stream_finished(self) -> None:
+        if self.loop.sampler and not self.is_node:
             self._stop_sampling()
-
-    def _time_a_frame(self) -> int:
-        """Microseconds for the link's longest step: making a frame, or sending a piece of it."""
-        payload = bytearray(protocol.STREAM_HEADER_BYTES + 4 * MOST_PACED_WORDS + 4)
-        times = []
-        for _ in range(3):
-            began = ticks_us()
-            self.framer.send(payload, len(payload) - protocol.CRC_BYTES)
-            times.append(ticks_diff(ticks_us(), began))
-        self.console.outbox.clear()
-        return max(min(times), self.console.time_a_piece())
 
     def _use_sampler(self, sampler: "Sampler") -> None:
         self.loop.sampler = sampler

@@ -32,7 +32,7 @@ class Chain:
         self.most_values = (block - 1) // plan.decimate + 1
         self.words = buffers.words(self.most_values * (3 if plan.frequency else 1))
         self.clip_levels = clip_levels
-        self._clips = buffers.halfwords(block)
+        self._clips = buffers.halfwords(self._most_clip_marks())
         self._clip_count = 0
         self._flag_marked = kernels.get("marks", "flag_marked")
         self._decimate = plan.decimate
@@ -69,6 +69,9 @@ class Chain:
         """Makes the next sample the first of a new signal."""
         self.skip(0)
         self._due = self._window
+
+    def _most_clip_marks(self) -> int:
+        return self.block
 
     def _flag_clipped(self, count: int, values: int) -> None:
         age = self._clip_age

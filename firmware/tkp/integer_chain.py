@@ -54,13 +54,16 @@ class IntegerChain(Chain):
             "i",
             (0, 0, 0, 0, 0, 0, ZERO_HIGH, self._history, x_old, y_new)
             + (lowest + 1, highest - lowest - 1, plan.lag, plan.decimate, self._chunk)
-            + (plan.gain_mantissa, plan.gain_shift + 2),  # A root has 2 fraction bits.
+            + (plan.gain_mantissa, plan.gain_shift + 2, self._window),  # A root has 2 more bits.
         )
         if kernels.name != "thumb":
             from tkp.viper_twins import ViperTwins
 
             twins = ViperTwins(kernels, self._lines, self._state)
             self._unbias, self._sum_energy = twins.unbias, twins.sum_energy
+
+    def _most_clip_marks(self) -> int:
+        return min(self.block, 2 * (self.block // (self.plan.decimate + self.plan.span)) + 2)
 
     def _compute(self, codes: "Codes", start: int, count: int) -> int:
         state = self._state

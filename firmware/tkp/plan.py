@@ -16,7 +16,6 @@ MAX_DECIMATE = 1_000_000
 # would also magnify any error in the carrier, so far less is allowed there.
 _SMALLEST_SINE = ONE // 4096
 _SMALLEST_SINE_PAST_QUARTER = ONE // 20
-_NARROWEST_BAND = ONE // 2_000_000
 
 
 class Plan:
@@ -123,18 +122,9 @@ class Plan:
         return lag
 
     def _add_band(self, band: "Sequence[float]", fs: float, carrier: float, per_hz: int) -> None:
-        low, high = check_band(band, fs, per_hz)
-        if not low <= carrier <= high:
-            raise SettingsError(
-                "carrier %g Hz is outside the band: use one from %g to %g Hz, or move the band"
-                % (self.carrier_hz, low / per_hz, high / per_hz)
-            )
-        edges = ratio(low, fs), ratio(high, fs)
-        if min(edges[0], edges[1] - edges[0]) < _NARROWEST_BAND:
-            raise SettingsError(
-                "band %g to %g Hz is too low or too narrow: its low edge and its width must be "
-                "%g Hz or more" % (low / per_hz, high / per_hz, self.fs_hz / 2_000_000)
-            )
+        from tkp.band_checks import edges_around
+
+        edges = edges_around(carrier, band, fs, per_hz)
         self.band = self._design_band(edges[0], edges[1])
         self.delay_samples = self.band.delay_samples(self.cycles_per_sample)
         self.lead_in = self._lead_in(self.band)
@@ -154,18 +144,6 @@ def check_rate(fs: float, per_hz: int = 1) -> float:
     if check_number("the sample rate", fs) <= 0:
         raise SettingsError("the sample rate is %g S/s: it must be above 0" % (fs / per_hz))
     return fs / per_hz
-
-
-def check_band(band: "Sequence[float]", fs: float, per_hz: int = 1) -> "tuple[float, float]":
-    if not isinstance(band, (list, tuple)) or len(band) != 2:
-        raise SettingsError("band %r is not two frequencies, low and high" % (band,))
-    low, high = check_number("band", band[0]), check_number("band", band[1])
-    if not 0 < low < high or 2 * high >= fs:
-        raise SettingsError(
-            "band %g to %g Hz cannot be used: give low then high, above 0 and below %g Hz"
-            % (low / per_hz, high / per_hz, fs / per_hz / 2)
-        )
-    return low, high
 
 
 def check_number(name: str, value: float) -> float:

@@ -1,7 +1,7 @@
 """The settings of an acquisition, as they travel in a `configure` command."""
 
 from tkp.errors import SettingsError
-from tkp.plan import MAX_DECIMATE, check_band, check_rate, check_whole
+from tkp.plan import MAX_DECIMATE, check_rate, check_whole
 from tkp.protocol import MICRO
 
 TYPE_CHECKING = False
@@ -62,6 +62,8 @@ class Settings(Fields):
         self.decimate: "int | None" = self._whole("decimate", None, 1, MAX_DECIMATE)
         self.band_uhz: "list[int] | None" = self._wholes("band_uhz", 2, _FARTHEST)
         if self.band_uhz:
+            from tkp.band_checks import check_band
+
             check_band(self.band_uhz, self.fs_uhz, MICRO)
         self.cull: bool = self._choice("cull", (False, True))
         self.frequency: bool = self._choice("frequency", (False, True))

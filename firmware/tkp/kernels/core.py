@@ -35,7 +35,8 @@ DECIMATE = const(13)
 CHUNK = const(14)  # energies that can be added in 32 bits
 GAIN = const(15)
 SHIFT = const(16)
-SLOTS = const(17)
+WINDOW = const(17)  # samples that a value draws on
+SLOTS = const(18)
 
 HIGH_OFFSET = const(1 << 28)
 _LOW_MASK = const((1 << 24) - 1)
@@ -56,8 +57,9 @@ def unbias(
     clips: ptr16,
     state: ptr32,
 ) -> int:
-    """y = x - the old x. Returns how many samples clip; `clips` gets each one's distance from
-    the block's end."""
+    """y = x - the old x. Returns how many marks it left in `clips`, each a clipped sample's distance
+    from the block's end. A mark whose neighbours are within one window of each other flags
+    nothing more, and is left out."""
     at = state[AT]
     end = at + state[COUNT]
     to_code = state[START] - at
@@ -67,6 +69,8 @@ def unbias(
     while at < end:
         x = codes[at + to_code]
         if x - lowest & 0xFFFF >= unclipped:
+            if clipped > 1 and clips[clipped - 2] - (end - at) <= state[WINDOW]:
+                clipped -= 1
             clips[clipped] = end - at
             clipped += 1
             if x > _MAX_CODE:

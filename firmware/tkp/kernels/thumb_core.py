@@ -28,6 +28,7 @@ _DECIMATE = const(52)
 _CHUNK = const(56)
 _GAIN = const(60)
 _SHIFT = const(64)
+_WINDOW = const(68)
 
 # Each is followed by | offset register << 6 | base register << 3 | data register.
 _STRH = const(0x5200)
@@ -43,10 +44,10 @@ _CMP = const(0x4500)
 
 # r0 end of the codes    r1 end of the new x    r4 end of the old x    r5 end of the new y
 # r2 scratch             r3 lowest unclipped    r6 the sample          r7 bytes to the end, negative
-# r12 unclipped codes    r14 next free place in `clips`
+# r12 unclipped codes    r14 next free place in `clips`                stack: `clips`, `state`
 @micropython.asm_thumb
 def unbias(r0, r1, r2, r3):
-    push({r2})
+    push({r2, r3})
     mov(r14, r2)
     ldr(r7, [r3, _COUNT])
     ldr(r2, [r3, _START])
@@ -87,14 +88,28 @@ def unbias(r0, r1, r2, r3):
     b(done)
 
     label(clipped)
+    push({r0, r1, r3})
     mov(r2, r14)
-    neg(r7, r7)
-    lsr(r7, r7, 1)
-    strh(r7, [r2, 0])
-    lsl(r7, r7, 1)
-    neg(r7, r7)
+    neg(r1, r7)
+    lsr(r1, r1, 1)
+    mov(r3, r13)
+    ldr(r0, [r3, 12])
+    sub(r2, 4)
+    cmp(r2, r0)
+    bcc(append)
+    ldrh(r0, [r2, 0])
+    sub(r0, r0, r1)
+    ldr(r3, [r3, 16])
+    ldr(r3, [r3, _WINDOW])
+    cmp(r0, r3)
+    bls(mark)
+    label(append)
     add(r2, 2)
+    label(mark)
+    strh(r1, [r2, 2])
+    add(r2, 4)
     mov(r14, r2)
+    pop({r0, r1, r3})
     lsr(r2, r6, 12)
     beq(store)
     mov(r6, 1)
@@ -103,7 +118,7 @@ def unbias(r0, r1, r2, r3):
     b(store)
 
     label(done)
-    pop({r2})
+    pop({r2, r3})
     mov(r0, r14)
     sub(r0, r0, r2)
     lsr(r0, r0, 1)

@@ -11,6 +11,10 @@ from tkp.link.framer import Framer
 from tkp.prepare import MOST_WORDS_A_BLOCK
 from tkp.protocol import COUNTER_MASK, CRC_BYTES, STREAM_HEADER_BYTES
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 MOST_PACED_WORDS = 48  # Framing more would hold up a paced sampler.
 _FRAMES_PER_S = 50
 _SLOW_LINK_FRAMES_PER_S = 20
@@ -52,6 +56,7 @@ class Publisher(Sink):
     ) -> None:
         self.number = number
         self.state = protocol.RUNNING
+        self.on_finished: "Callable[[], None] | None" = None
         self._acquisition = acquisition
         self._console = console
         self._framer = framer
@@ -130,18 +135,16 @@ class Publisher(Sink):
         self._samples.index.add(samples)
         self._lost_to_sampler = self._lost_to_sampler + values & COUNTER_MASK
 
-    def send(self) -> bool:
-        """A step of the main loop: frames one thing at most. True once the stream has finished."""
+    def send(self) -> None:
+        """A step of the main loop: frames one thing at most."""
         if self._ended:
             self._finish()
-            return self.state == protocol.FINISHED
-        if self._values.count >= self._values.wanted:
+        elif self._values.count >= self._values.wanted:
             self._flush_values()
         elif self._samples.count >= self._samples.wanted:
             self._flush_samples()
         elif self._status_due or ticks_diff(ticks_us(), self._status_at_us) > _STATUS_US:
             self._send_status()
-        return False
 
     def flush(self) -> None:
         self._flush_values()
@@ -160,6 +163,8 @@ class Publisher(Sink):
         if self.state == protocol.RUNNING:
             self.state = protocol.FINISHED
             self._status_due = True
+            if self.on_finished:
+                self.on_finished()
         if self._status_due:
             self._send_status()
 

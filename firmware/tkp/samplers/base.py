@@ -26,6 +26,7 @@ class Sampler:
     averaged = 1  # Conversions in a sample.
 
     def __init__(self, fs_uhz: int, block: int, codes: "Codes") -> None:
+        self.paced = self.paced  # Quicker to look up than on the class.
         self.fs_uhz = fs_uhz
         self.block = block
         self.codes = codes

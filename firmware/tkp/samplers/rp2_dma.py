@@ -117,6 +117,7 @@ class DmaSampler(Sampler):
         for _ in range(2):
             self._channels.append(rp2.DMA())
         self._first, self._second = self._channels
+        self._first_is_active = self._first.active
         for channel, other in ((self._second, self._first), (self._first, self._second)):
             control = channel.pack_ctrl(
                 size=_DMA_SIZE_HALFWORD,
@@ -184,7 +185,7 @@ class DmaSampler(Sampler):
 
     def _unread(self) -> int:
         # If the turn passes between these two reads, the count is 0: right, and a moment old.
-        channel = self._first if self._first.active() else self._second
+        channel = self._first if self._first_is_active() else self._second
         return TRANSFER_COUNT - channel.count - self._read & TRANSFER_COUNT - 1
 
     def _counts_passed(self, now_ms: int, backlog: int) -> int:

@@ -13,7 +13,14 @@ from tkp_host.block import Block, Flag
 from tkp_host.capture.clock import ClockComparison, ClockError, host_time_s
 from tkp_host.capture.reconnect import Reconnector
 from tkp_host.capture.stopping import Cancelled, Stop
-from tkp_host.errors import BoardError, NoAnswerError, RestartedError, TkpError, UnpluggedError
+from tkp_host.errors import (
+    BoardError,
+    NoAnswerError,
+    RestartedError,
+    SettingsError,
+    TkpError,
+    UnpluggedError,
+)
 from tkp_host.link import Board, Stream
 
 DISCONNECTED = "disconnected"
@@ -131,7 +138,7 @@ class Feed:
                 board = self._stop.run(reconnector.connect, Board.close)
             except Cancelled:
                 pass
-            except TkpError as error:
+            except (TkpError, SettingsError) as error:
                 if str(error) not in told:
                     told.add(str(error))
                     self._say(f"not back yet ({error})")

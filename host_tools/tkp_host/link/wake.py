@@ -4,13 +4,16 @@ import re
 import time
 from typing import Any
 
+from tkp.protocol import NODE_STARTING
 from tkp_host.errors import BoardError, NoAnswerError
 from tkp_host.link.channel import Channel
 
 _ASK_EVERY_S = 0.4
-_WAKE_AFTER_S = 2.5  # An ESP32 that the open port has reset is still booting until then.
-_WAKE_AGAIN_S = 4.0
-_GIVE_UP_S = 11.0
+# A board that has just been reset, as opening the port may do, takes seconds to compile.
+_WAKE_AFTER_S = 4.0
+_WAKE_AGAIN_S = 6.0
+_GIVE_UP_S = 15.0
+_NODE_START_S = 10.0
 _INTERRUPT = b"\r\x03"
 # Leave the raw REPL, and start the firmware from the friendly one.
 _START_FIRMWARE = b"\x02\rimport tkp.app; tkp.app.run()\r"
@@ -42,13 +45,16 @@ def _identify(channel: Channel, heard: list[str]) -> dict[str, Any]:
     def at_repl() -> bool:
         return heard_before_waking is None and ">>> " in "".join(heard[-20:])
 
-    while time.monotonic() < began_s + _GIVE_UP_S * channel.patience:
+    def extra_s() -> float:
+        return _NODE_START_S * channel.patience if NODE_STARTING in "".join(heard) else 0
+
+    while time.monotonic() < began_s + _GIVE_UP_S * channel.patience + extra_s():
         channel.write(line)
         if (identity := channel.await_reply(_ASK_EVERY_S, until=at_repl)) is not None:
             return identity
         if heard_before_waking is not None:
             _check_start_up("".join(heard[heard_before_waking:]), channel.port)
-        if at_repl() or time.monotonic() > wake_at_s:
+        if at_repl() or time.monotonic() > wake_at_s + extra_s():
             channel.write(_INTERRUPT)
             channel.new_command("identify", {})  # An answer from before the interrupt is void.
             channel.await_reply(0.1 / channel.patience**0.5)

@@ -8,7 +8,15 @@ import pytest
 from click.testing import CliRunner
 
 import tkp_host
-from benchmarks.pico import FULL_RATE, MOST_CYCLES, NO_DECIMATION, OPTIONS, measure
+from benchmarks.pico import (
+    FULL_RATE,
+    MOST_CYCLES,
+    MOST_HEAP_BYTES,
+    NO_DECIMATION,
+    OPTIONS,
+    bare_heap_bytes,
+    measure,
+)
 from benchmarks.raw_repl import RawRepl
 from tests.support.streams import assert_exact, collect
 from tkp_host.cli.main import cli
@@ -26,11 +34,12 @@ def board():
         yield board
 
 
-def test_full_rate_is_exact_and_within_its_cycles(board):
+def test_full_rate_is_exact_and_within_its_cycles_and_heap(board):
     outcome = measure(board, 0.2, **FULL_RATE)
     assert (outcome.values, outcome.lost, outcome.exact) == (1999, 0, True)
     assert outcome.steady.cycles_per_sample <= MOST_CYCLES
     assert outcome.board_load == pytest.approx(outcome.steady.cpu_load, abs=0.06)
+    assert board.memory()["used"] - bare_heap_bytes() <= MOST_HEAP_BYTES
 
 
 @pytest.mark.parametrize("settings", [NO_DECIMATION, *OPTIONS.values()], ids=["plain", *OPTIONS])
