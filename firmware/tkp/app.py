@@ -1,7 +1,6 @@
 """The firmware as a program: it obeys the host's commands until Ctrl-C."""
 # ruff: noqa: E402
 
-import binascii
 import gc
 import os
 
@@ -11,7 +10,7 @@ gc.threshold(24_576)  # type: ignore[attr-defined]
 
 from tkp import protocol
 from tkp.clock import ticks_diff, ticks_ms
-from tkp.errors import SettingsError, TkpError
+from tkp.errors import TkpError
 from tkp.identity import identity, memory
 from tkp.link.console import open_console
 from tkp.link.framer import Framer
@@ -36,7 +35,7 @@ _PROGRESS_MS = 500
 _ENOENT = 2
 _LONGEST_STREAM = 1 << 55
 # Each is `command(app, ...)` in the module of that name, which costs no RAM until it is used.
-_OPTIONAL_COMMANDS = ("stimulus", "probe", "node")
+_OPTIONAL_COMMANDS = ("baud", "inject", "node", "probe", "stimulus")
 
 
 class App:
@@ -52,7 +51,7 @@ class App:
         self.node: "Node | None" = None
         self.is_node = self._is_joining = False
         self._progress_ms = ticks_ms()
-        for name in ("identify", "configure", "start", "stop", "status", "raw", "inject", "baud"):
+        for name in ("identify", "configure", "start", "stop", "status", "raw"):
             self.responder.handlers[name] = getattr(self, name)
         self.responder.handlers["memory"] = memory
         for name in _OPTIONAL_COMMANDS:
@@ -131,28 +130,13 @@ class App:
         return self._state()
 
     def raw(self, samples: int) -> "Message":
-        self._streaming()[1].send_raw(check_whole("samples", samples, 0, _LONGEST_STREAM))
+        self.streaming()[1].send_raw(check_whole("samples", samples, 0, _LONGEST_STREAM))
         return {}
 
-    def inject(self, codes: str) -> "Message":
-        from tkp.samplers.injected import InjectedSampler
-
-        acquisition, publisher = self._streaming()
-        if not isinstance(acquisition.sampler, InjectedSampler):
-            raise SettingsError("this stream samples an input: configure the source `inject`")
-        acquisition.sampler.load(binascii.a2b_base64(codes))
-        while acquisition.sampler.take():
-            acquisition.track()
-            acquisition.deliver()
-        publisher.flush()
-        return {}
-
-    def baud(self, baud: int) -> "Message":
-        if not hasattr(self.console, "set_baud"):
-            raise SettingsError("this board's USB link has no baud rate: leave it out")
-        check_whole("baud", baud, 115_200, 2_000_000)
-        self.responder.after_reply = lambda: self._change_baud(baud)
-        return {}
+    def streaming(self) -> "tuple[Acquisition, Publisher]":
+        if not (self.acquisition and self.publisher and self.acquisition.running):
+            raise TkpError("no stream is running: send `configure` and `start` first")
+        return self.acquisition, self.publisher
 
     def prepare(self, settings: Settings, values_per_s: int) -> "Acquisition":
         """Nothing may be sampling."""
@@ -210,22 +194,10 @@ class App:
 
         return handler
 
-    def _change_baud(self, baud: int) -> None:
-        while self.console.outbox.waiting():
-            self.console.heard_host()  # Its heartbeats are not read here.
-            self.console.pump()
-            self.console.rest(1000)
-        self.console.set_baud(baud)  # type: ignore[attr-defined]
-
     def _state(self) -> "Message":
         if self.publisher:
             return {"state": self.publisher.state, "stream": self.publisher.number}
         return {"state": protocol.IDLE, "stream": None}
-
-    def _streaming(self) -> "tuple[Acquisition, Publisher]":
-        if not (self.acquisition and self.publisher and self.acquisition.running):
-            raise TkpError("no stream is running: send `configure` and `start` first")
-        return self.acquisition, self.publisher
 
     def _start_sampling(self) -> None:
         """After the reply is made, so that nothing allocates once samples flow."""

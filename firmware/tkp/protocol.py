@@ -36,6 +36,8 @@ MAX_COMMAND_BYTES = 1200
 HEARTBEAT = b" "
 MAX_INJECT_CODES = 384
 
+# A node says this before it compiles its modules, which takes seconds.
+NODE_STARTING = "#tkp node starting"
 NODE_FOLDER = "/tkp-node"  # A board with `settings` in it is a node.
 
 MICRO = 1_000_000  # Frequencies travel as whole microhertz: a board's floats are too short.

@@ -4,7 +4,7 @@ import select
 import sys
 
 from tkp import chip
-from tkp.clock import ticks_diff, ticks_us
+from tkp.clock import sleep_us, ticks_diff, ticks_us
 from tkp.link.outbox import Outbox
 from tkp.protocol import COUNTER_MASK
 
@@ -12,6 +12,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_SHORTEST_POLL_US = 600
 _OUTBOX_BYTES = 8192
 _BURST_PACKETS = 32
 
@@ -25,6 +26,7 @@ class Console:
 
     def __init__(self) -> None:
         self.outbox = Outbox(_OUTBOX_BYTES)
+        self.is_prompt = False  # Whether a rest had better end early than late.
         self.idle_us = 0  # Wraps at COUNTER_MASK.
         self._write: "Any" = sys.stdout.buffer.write
 
@@ -63,7 +65,7 @@ class Console:
 
 
 def poller(stream: "Any", event: int) -> "Any":
-    watcher = select.poll()
+    watcher: "Any" = select.poll()
     watcher.register(stream, event)
     watcher.ipoll(0)  # The first call allocates the tuple that all later ones reuse.
     return watcher
@@ -102,9 +104,12 @@ class UsbConsole(Console):
             began = now
             if duration_us <= 0:
                 return
-        # A timeout of n ms can end after n - 1, and a round that comes early is wasted.
-        for _ in self._input.ipoll((duration_us + 1999) // 1000):
-            pass
+        if self.is_prompt and duration_us < _SHORTEST_POLL_US:
+            sleep_us(duration_us)
+        else:
+            # A timeout of n ms can end after n - 1, and a round that comes early is wasted.
+            for _ in self._input.ipoll((duration_us + (999 if self.is_prompt else 1999)) // 1000):
+                pass
         self.idle_us = self.idle_us + ticks_diff(ticks_us(), began) & COUNTER_MASK
 
     def _send(self, may_wait: bool) -> None:
