@@ -30,10 +30,10 @@ _SOME_CODES = b"\x00\x08\x00\x06\x40\x04\x00\x05"
 
 def prepare(
     settings: "Settings",
-    values_per_s: int,
-    other_step_us: int,
-    keep_alive: "Callable[[], None]",
-    sampler_opened: "Callable[[Sampler], None]",
+    values_per_s: int = _MOST_SLOW_WORDS_A_SECOND,
+    other_step_us: int = 0,
+    keep_alive: "Callable[[], None]" = lambda: None,
+    sampler_opened: "Callable[[Sampler], None]" = lambda sampler: None,
 ) -> Acquisition:
     """`values_per_s` is what the output carries with room to spare, if a value is one word.
     `other_step_us` is the longest step of the main loop outside the chain. `keep_alive` is called
