@@ -20,7 +20,8 @@ AT_A_VALUE = 1 << 16  # Among an entry's flags, it says which of the two its pla
 
 
 class Journal:
-    """`due` turns true once `intervals_a_save` intervals have ended."""
+    """`due` turns true once `intervals_a_save` intervals have a record. Those that a slow save
+    swallows whole do not count, or one save could lead straight to the next."""
 
     def __init__(self, scale: "Scale", intervals_a_save: int) -> None:
         self._scale = scale
@@ -38,8 +39,8 @@ class Journal:
         if state[_COUNT] and self._at < len(self._entries):
             self._move_summary(state, self._entries, self._at)
             self._finish_entry(place, 0)
-        self._intervals += 1
-        self.due = self._intervals >= self._intervals_a_save
+            self._intervals += 1
+        self.due = self._intervals >= self._intervals_a_save or self._at == len(self._entries)
 
     def add_event(self, flags: int, level: int, place: "Counter", before: int) -> bool:
         """Notes what happened at the value `before` values ahead of `place`, if there is room."""

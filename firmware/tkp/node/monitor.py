@@ -31,8 +31,8 @@ _MOST_MISSED = (1 << 29) - 1
 
 
 class Monitor(Sink):
-    """`trouble` has the bits of the alarms and the fault that hold now. `seen` also has those
-    that have come and gone, until its reader sets it back. `level` is -1 before the first value.
+    """`trouble` has the bits of the alarms and the fault that hold now. `seen` has those that
+    have been raised since its reader last zeroed it. `level` is -1 before the first value.
     """
 
     def __init__(self, acquisition: Acquisition, settings: "NodeSettings", scale: "Scale") -> None:
@@ -52,11 +52,11 @@ class Monitor(Sink):
         # Interval n ends at n * interval_us, which is before value `_end`, in `_left` values.
         self._interval = Counter(scale.start_us // scale.interval_us + 1)
         end_q28 = scale.index_q28(self._interval.total() * scale.interval_us) + COUNTER_MASK
-        self._left, self._fraction = divmod(end_q28, 1 << COUNTER_BITS)
+        length_q28 = scale.values_q28(scale.interval_us)
+        # Not divmod: of a big int it returns big ints however small they are, and those allocate.
+        self._left, self._fraction = end_q28 >> COUNTER_BITS, end_q28 & COUNTER_MASK
+        self._length, self._length_fraction = length_q28 >> COUNTER_BITS, length_q28 & COUNTER_MASK
         self._end = Counter(self._left)
-        self._length, self._length_fraction = divmod(
-            scale.values_q28(scale.interval_us), 1 << COUNTER_BITS
-        )
         self._pass(0)
 
         low, high = acquisition.sampler.clip_levels
@@ -83,7 +83,7 @@ class Monitor(Sink):
 
     def hold(self, alarms: int) -> None:
         """Starts with these latched alarms."""
-        self._state[_ALARMS] = self.trouble = self.seen = alarms
+        self._state[_ALARMS] = self.trouble = alarms
 
     def clear_alarms(self) -> None:
         self._state[_ALARMS] = 0
@@ -125,8 +125,8 @@ class Monitor(Sink):
             self._note(trouble & ~self.trouble | records.RAISED)
         if trouble & ~self.trouble & (ABOVE | BELOW):
             self.raised.add(1)
+        self.seen |= trouble & ~self.trouble
         self.trouble = trouble
-        self.seen |= trouble
 
     def _note(self, flags: int) -> None:
         level = max(self.level, 0)

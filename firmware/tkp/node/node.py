@@ -52,6 +52,7 @@ class Node:
         self._paused_at_ms: "int | None" = None
         self._back_off_s = self._started_at_s = self._saved_at_s = self._kept_up_ms = 0
         self._quiet_ticks = self._most_quiet_ticks = 0
+        self._ticked_ms = ticks_ms()
         app.responder.between_bytes = self.keep_up
 
     def boot(self) -> None:
@@ -69,7 +70,7 @@ class Node:
     def begin(self, settings: NodeSettings) -> None:
         """A new boot number, whose time starts with the first sample."""
         self.settings = settings
-        self.app.is_node = True
+        self.app.is_node = self.app.console.is_prompt = True
         self.app.console.heard_heartbeat()  # From now on, output waits for the next one.
         self.history.count_boot()
         self.uptime = Uptime()
@@ -83,7 +84,7 @@ class Node:
         self._led = Led(None)
         self.settings = self._outputs = self.problem = self._paused_at_ms = None
         self.restarts = self._back_off_s = 0
-        self.app.is_node = False
+        self.app.is_node = self.app.console.is_prompt = False
 
     def resume(self) -> None:
         self.retry_at_s = None
@@ -142,14 +143,14 @@ class Node:
         """A step of the main loop. Even an alarm that is over already shows for one round."""
         monitor = self.monitor
         if monitor and self._outputs and monitor.level >= 0:
-            self._outputs.show(monitor.seen, monitor.level)
-            monitor.seen = monitor.trouble
+            self._outputs.show(monitor.trouble | monitor.seen, monitor.level)
+            monitor.seen = 0
 
     def tend(self) -> None:
         """A step of the main loop. It allocates only to save or to start again."""
         if self.monitor and self.monitor.journal.due:
             self.save()
-        elif ticks_diff(ticks_ms(), self.uptime.read_at_ms) >= _TICK_MS:
+        elif ticks_diff(ticks_ms(), self._ticked_ms) >= _TICK_MS:
             self._tick()
 
     def keep_up(self) -> None:
@@ -231,6 +232,7 @@ class Node:
             self.resume()
 
     def _tick_briefly(self) -> None:
+        self._ticked_ms = ticks_ms()
         self.uptime.advance()
         self.watchdog.feed()
         if self.monitor and not self.history.failing:

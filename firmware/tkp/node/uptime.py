@@ -8,13 +8,13 @@ class Uptime:
 
     def __init__(self) -> None:
         self.seconds = self.ms = 0
-        self.read_at_ms = ticks_ms()
+        self._read_at_ms = ticks_ms()
 
     def advance(self) -> None:
         """Does not allocate."""
         now_ms = ticks_ms()
-        ms = self.ms + ticks_diff(now_ms, self.read_at_ms)
-        self.read_at_ms = now_ms
+        ms = self.ms + ticks_diff(now_ms, self._read_at_ms)
+        self._read_at_ms = now_ms
         self.seconds += ms // 1000
         self.ms = ms % 1000
 

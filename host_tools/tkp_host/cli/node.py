@@ -125,9 +125,11 @@ def fetch_log(
 
     done = f"{len(log.records):,} records" + (f" to {file}" if file else "")
     click.echo(done + (", verified and erased from the board." if erased else "."), err=True)
+    if log.overtaken:
+        click.echo(f"The node dropped its {log.overtaken:,} oldest records meanwhile.", err=True)
     if as_json:
         facts = {"records": len(log.records), "damaged": log.damaged, "erased": erased}
-        click.echo(json.dumps(facts | {"output": str(file)}))
+        click.echo(json.dumps(facts | {"overtaken": log.overtaken, "output": str(file)}))
     if log.damaged:
         kept = " Nothing was erased: --force gives them up." if erase and not erased else ""
         click.echo(f"{log.damaged:,} more are damaged in the board's flash.{kept}", err=True)

@@ -52,11 +52,13 @@ class Record(NamedTuple):
 
 @dataclass
 class Download:
-    """`end` is the number after the last record. `damaged` counts those that could not be read."""
+    """`end` is the number after the last record. `damaged` counts those that could not be read, and
+    `overtaken` those that the node dropped, as its oldest, before their turn came."""
 
     end: int = 0
     records: list[Record] = field(default_factory=list)
     damaged: int = 0
+    overtaken: int = 0
 
     def add(self, content: bytes) -> None:
         for at in range(0, len(content), records.RECORD_BYTES):

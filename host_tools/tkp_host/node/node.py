@@ -112,6 +112,7 @@ class Node:
             number += count
             done = len(log.records) + log.damaged
             progress("Log", done * records.RECORD_BYTES, extent["records"] * records.RECORD_BYTES)
+        log.overtaken = extent["records"] - len(log.records) - log.damaged
         return log
 
     def erase(self, log: Download) -> None:
