@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench fuzz
 
 demo: .venv/sim.installed
 	$(BIN)/tkp demo
@@ -16,6 +16,11 @@ lint: .venv/dev.installed
 
 bench: .venv/dev.installed
 	$(BIN)/python -m benchmarks
+
+fuzz: .venv/fuzz.installed
+	for target in frames commands tables node_log; do \
+	    $(BIN)/python -m tests.fuzz $$target || exit; \
+	done
 
 .venv/%.installed: pyproject.toml
 	test -d $(BIN) || $(PYTHON) -m venv .venv

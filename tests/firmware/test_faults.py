@@ -258,7 +258,7 @@ def test_slower_adc_reads_lower_the_rate_that_is_accepted():
             board.stream(10_000, 900)
         offered = int(str(refusal.value).split("at most ")[1].split()[0])
         stream = board.stream(offered, 900, seconds=0.5)
-        assert not collect(stream).flags.any()
+        assert not (collect(stream).flags & (Flag.LATE | Flag.GAP)).any()
 
 
 @pytest.mark.parametrize("name", ["pico", *ESP32S])

@@ -22,6 +22,7 @@ def is_plain(plan: Plan) -> bool:
 def plain_amplitudes(x: NDArray[Any], plan: Plan, out: NDArray[np.float64]) -> None:
     """Fills `out`, which is `plan.span` shorter than `x`."""
     taps, distance, power_gain = 2 * plan.lag, 2 * plan.bias_lag, plan.gain() ** 2
+    bias = np.array(plan.bias or 0.0)
     block = min(max(_BLOCK, plan.span), len(out))
     y, psi, product = _aligned(block + taps), _aligned(block), _aligned(block)
     older, middle, newer = y[:block], y[plan.lag : -plan.lag], y[taps:]
@@ -31,7 +32,7 @@ def plain_amplitudes(x: NDArray[Any], plan: Plan, out: NDArray[np.float64]) -> N
         for start in starts:
             samples = x[start : start + block + plan.span].astype(np.float64, copy=False)
             result = out[start : start + block]
-            np.subtract(samples[distance:], samples[:-distance] if distance else plan.bias, y)
+            np.subtract(samples[distance:], samples[:-distance] if distance else bias, y)
             np.multiply(older, newer, product)
             np.square(middle, psi)
             np.subtract(psi, product, psi)

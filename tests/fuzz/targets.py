@@ -1,0 +1,114 @@
+"""Each parser of ours, as a function of bytes that fails on anything but a clear refusal."""
+
+import binascii
+import contextlib
+import json
+import tempfile
+import warnings
+from array import array
+from pathlib import Path
+
+import numpy as np
+
+import tkp_host
+from tests.support import frames as wire
+from tkp import protocol
+from tkp.board_plan import BoardPlan
+from tkp.chain import make_chain
+from tkp.node import documents, records
+from tkp.node.settings import NodeSettings
+from tkp.settings import Settings
+from tkp_host.errors import BoardError, InputError, SettingsError, TkpError
+from tkp_host.link.assembler import Assembler
+from tkp_host.link.frames import FrameDecoder
+from tkp_host.node.log import Download
+
+
+def frames(data):
+    """Once as it is, and once cut up with right CRCs added, or nothing would get past them."""
+    sealed = b"".join(map(wire.frame, data.split(b"\xff\xff\xff")))
+    for stream in (data, sealed):
+        decoder, assembler = FrameDecoder(), Assembler(wire.INFO, 7)
+        blocks = assembler.feed(decoder.feed(stream))
+        decoder.take_text(quiet=True)
+        assert assembler.values + assembler.lost_by_cause.total() == assembler.next_index
+        starts = [block.first_index for block in blocks if len(block.envelope)]
+        assert starts == sorted(set(starts))
+
+
+def commands(data):
+    """The board's parser, its checks, and a chain made from whatever passes them."""
+    protocol.parse_command(data)
+    command = protocol.parse_command(b"#tkp %s %08x" % (data, binascii.crc32(data)))
+    if command is None:
+        return
+    with contextlib.suppress(SettingsError):
+        settings = Settings(command[2])
+        plan = BoardPlan(
+            settings.fs_uhz,
+            settings.carrier_uhz or 0,
+            lag=settings.lag,
+            decimate=settings.decimate or 1,
+            band=settings.band_uhz,
+            cull=settings.cull,
+            frequency=settings.frequency,
+            per_hz=protocol.MICRO,
+        )
+        chain = make_chain(plan, 16, settings.math)
+        values = chain.process(array("H", [0, 4095, 4095, 0] * 4), 0, 16)
+        assert all(0 <= word < 1 << 30 for word in chain.words[: values * chain.width])
+
+
+def tables(data):
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        path = Path(folder) / "table.csv"
+        path.write_bytes(data)
+        with contextlib.suppress(InputError, SettingsError):
+            signal = tkp_host.read(path)
+            assert 0 < signal.fs < np.inf
+            assert signal.gaps or np.isfinite(signal.samples).all()
+
+
+def node_log(data):
+    """Records as they are and with right CRCs; then the same bytes as a settings file."""
+    size = records.RECORD_BYTES
+    fields = (data[at : at + size - 4] for at in range(0, len(data), size))
+    sealed = b"".join(each + binascii.crc32(each).to_bytes(4, "little") for each in fields)
+    for content in (data, sealed):
+        download = Download()
+        with contextlib.suppress(BoardError):
+            download.add(content)
+            assert len(download.records) + download.damaged == -(-len(content) // size)
+            assert {row.count(",") for row in download.csv().splitlines()} == {5}
+    for content in (data, b"tkp-settings 1 %08x\n%s" % (binascii.crc32(data), data)):
+        with contextlib.suppress(TkpError, SettingsError):
+            NodeSettings(documents.decode("settings", content))
+
+
+def _configure(**settings):
+    message = {"fs_uhz": 48 * 10**9, "carrier_uhz": 11 * 10**9} | settings
+    return b"1 7 configure " + json.dumps(message).encode()
+
+
+_STREAM = wire.stream_frames(data_frames=3)[0]
+SEEDS = {
+    frames: [b"".join(_STREAM), b"\xff\xff\xff".join(FrameDecoder().feed(b"".join(_STREAM)))],
+    commands: [
+        _configure(lag=1, decimate=3, math="float", frequency=True),
+        _configure(band_uhz=[9 * 10**9, 12 * 10**9], cull=True, frequency=True, bias_uv=5),
+        _configure(source="i2s", i2s_pins=[1, 2, 3], gain=4, range_mv=[0, 3300], kernel="python"),
+    ],
+    node_log: [
+        b"".join(records.pack(2, 9000 * n, 37 * n, [1, 2, 3], n) for n in range(4)),
+        b'{"acquisition": {"fs_uhz": 8000000000}, "log_every_us": 1000000, "led_pin": "LED", '
+        b'"alarm_above_uv": 500000, "alarm_pin": 15, "output_pin": 16, "latch": true}',
+    ],
+    tables: [
+        b"time (ms),x (V)\n0,1\n1,2\n2,-1.5\n3,1e-3\n",
+        b"# scope\r\nX;CH1;Start;Increment\r\nSequence;Volt;0;0,5\r\n0;1,5\r\n1;2,5\r\n2;3\r\n",
+        b"time_s,envelope,flags\n0.5,1,\n1.5,2,clipped\n4.5,2,gap\n5.5,1,\n",
+        '"Zeit"\t"a"\n12:00:00.1\t1\n12:00:00.2\t2\n12:00:00.3\t3\n'.encode("utf-16"),
+    ],
+}
+TARGETS = {target.__name__: target for target in SEEDS}
