@@ -30,7 +30,8 @@ class UartConsole(Console):
         super().__init__()
         self.window = 0
         self._use_baud(USUAL_BAUD)
-        self._drained_us = ticks_us()
+        # A banner or the REPL's echo may still fill the FIFO.
+        self._drained_us = ticks_add(ticks_us(), (_FIFO_BYTES + 8) * self._byte_us)
         self.heard_host()
 
     def heard_host(self) -> None:
