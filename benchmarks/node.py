@@ -47,13 +47,17 @@ def node_files(fs_hz: int, carrier_hz: int, **options: Any) -> dict[str, bytes]:
     return {NODE_SETTINGS: documents.encode("settings", message | {"log_bytes": USUAL_LOG_BYTES})}
 
 
-def measure(fs_hz: int, carrier_hz: int, files: dict[str, bytes] | None = None) -> Outcome:
-    """The save is the slowest kind: it fills a file, drops the oldest and begins another."""
+def measure(
+    fs_hz: int, carrier_hz: int, files: dict[str, bytes] | None = None, *, rotates: bool = True
+) -> Outcome:
+    """The log is full. A save that `rotates` it fills a file, drops one and begins another."""
     time_s = np.arange(round(_SIGNAL_S * fs_hz)) / fs_hz
     is_high = np.searchsorted([*_STEPS_S, _LAST_STEP_S], time_s, "right") % 2
     volts = 1.65 + np.where(is_high, _HIGH_V, _LOW_V) * np.sin(2 * np.pi * carrier_hz * time_s)
     stored = node_files(fs_hz, carrier_hz, log_every=0.02, save_every=SAVE_AT_S, watchdog=2)
-    with EmulatedPico(volts, files=stored | _full_log() | (files or {})) as pico:
+    with EmulatedPico(
+        volts, files=stored | _full_log(125 if rotates else 50) | (files or {})
+    ) as pico:
         began = _run_until(pico, 0.004 * fs_hz)
         start_s = began.time_s - began.conversions / fs_hz
         while len(edges := pico.pin_changes(ALARM_PIN)) <= len(_STEPS_S):
@@ -71,9 +75,9 @@ def measure(fs_hz: int, carrier_hz: int, files: dict[str, bytes] | None = None) 
     return Outcome(list(latencies[:-1]), latencies[-1], saved)
 
 
-def _full_log() -> dict[str, bytes]:
+def _full_log(in_last_file: int) -> dict[str, bytes]:
     record = records.pack(1, 0, 0, [0, 0, 0], 0)
-    counts = [records.RECORDS_A_FILE] * (USUAL_LOG_BYTES // records.FILE_BYTES - 1) + [125]
+    counts = [records.RECORDS_A_FILE] * (USUAL_LOG_BYTES // records.FILE_BYTES - 1) + [in_last_file]
     return {f"{FOLDER[1:]}/{file:08d}.log": record * count for file, count in enumerate(counts)}
 
 
@@ -90,12 +94,13 @@ def run() -> Iterator[Row]:
     if not os.environ.get("TKP_PICO_UF2"):
         yield Row("Node on the emulated Pico", "not measured: set TKP_PICO_UF2")
         return
-    for fs_hz, carrier_hz in ((500_000, 40_000), (48_000, 2000)):
-        outcome = measure(fs_hz, carrier_hz)
+    for fs_hz, carrier_hz, rotates in ((500_000, 40_000, True), (48_000, 2000, False)):
+        outcome = measure(fs_hz, carrier_hz, rotates=rotates)
         node = f"Node at {fs_hz // 1000} kS/s"
         missed = sum(record.missed for record in outcome.log)
         worst_ms = 1000 * max(outcome.latencies_s)
         yield Row(f"{node}: samples missed between saves", str(missed), "0", missed == 0)
         yield Row(f"{node}: worst alarm latency", f"{worst_ms:.2f} ms", "5 ms", worst_ms <= 5)
         in_save_ms = 1000 * outcome.latency_in_save_s
-        yield Row(f"{node}: alarm latency in a save that rotates the log", f"{in_save_ms:.0f} ms")
+        save = "a save that rotates the log" if rotates else "a plain save"
+        yield Row(f"{node}: alarm latency in {save}", f"{in_save_ms:.0f} ms")

@@ -8,6 +8,7 @@ from tkp import chip
 from tkp.clock import ticks_diff, ticks_ms
 from tkp.errors import SettingsError, TkpError
 from tkp.node import documents
+from tkp.node.checks import check_pins
 from tkp.node.guest import check_wishes
 from tkp.node.history import History
 from tkp.node.journal import MOST_EVENTS
@@ -189,6 +190,7 @@ class Node:
 
     def _start(self, settings: NodeSettings) -> None:
         if not self._outputs:
+            check_pins(settings)  # The file may have been copied from another kind of board.
             self._led = Led(settings.led_pin)
             self._outputs = Outputs(settings)
         if settings.watchdog_us:
