@@ -220,7 +220,7 @@ def test_it_runs_through_every_wrap_with_right_times_and_a_steady_heap(board):
             for until_s in (1.2, 1.4, 4.2):
                 wait_for(lambda: model.time_s > until_s and node.status())  # noqa: B023
                 used.append(node.board.memory()["used"])
-            status, clock_s = node.status(), model.time_s
+            before_s, status, after_s = model.time_s, node.status(), model.time_s
         model.unplug()
         files, stored = sorted(folder.iterdir()), Download()
         for path in files:
@@ -230,7 +230,7 @@ def test_it_runs_through_every_wrap_with_right_times_and_a_steady_heap(board):
     assert int(files[0].stem) >= 1 << 23
     assert used[2] - used[1] < 300  # A reply or two may linger; 280 records have gone by.
     assert (status["boot"], status["restarts"], status["missed_samples"]) == (2, 0, 0)
-    assert clock_s - 1.2 < status["uptime_s"] < clock_s + 0.1
+    assert before_s - 1 < status["uptime_s"] < after_s + 0.1
     start_s = ((1 << 30) - 100) * 0.01
     ends = np.array([record.time_s for record in log if not record.is_event]) - start_s
     assert ends[-1] > 3

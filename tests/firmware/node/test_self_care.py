@@ -62,19 +62,16 @@ def test_an_exception_shows_as_a_fault_and_is_retried_ever_later():
             "    track(self)\n"
             "Acquisition.track = failing",
         )
-        wait_for(lambda: len(model.outputs(ALARM_PIN)) >= 3 and level_of(model, ALARM_PIN) == 0)
-        with attached(model) as node:
-            status = wait_for(lambda: (now := node.status())["state"] == "fault" and now)
-            with pytest.raises(BoardError, match="has a fault"):
-                node.board.stream()
-            wait_for(lambda: (now := node.status())["restarts"] == 2 and now["state"] == "running")
+        with attached(model) as node:  # Asking without a pause must not starve the watchdog.
+            while (status := node.status())["restarts"] < 2 or status["state"] != "running":
+                assert status["boot"] == 2
         run_for(model, 0.2)
         log = [record for record in log_of(model) if record.boot == 2]
         edges = [edge.time_s for edge in model.outputs(ALARM_PIN) if edge.boot == 2]
-        model.power_cycle()
+        reboot_with(model, "")
         kept = status_of(model)["last_error"]
-    assert status["last_error"]["text"].startswith("ZeroDivisionError")
-    assert (kept["boot"], kept["text"]) == (2, status["last_error"]["text"])
+    assert kept == status["last_error"]
+    assert (kept["boot"], kept["text"].partition(":")[0]) == (2, "ZeroDivisionError")
     assert 1 <= edges[3] - edges[2] < 2.3
     assert 2 <= edges[5] - edges[4] < 3.3
     assert [record.levels for record in log if record.words == ["fault", "error"]] == [None] * 2
@@ -83,6 +80,19 @@ def test_an_exception_shows_as_a_fault_and_is_retried_ever_later():
     )
     outages_s = [record.missed / 20_000 for record in log if record.missed]
     assert outages_s == pytest.approx([edges[3] - edges[2], edges[5] - edges[4]], abs=0.1)
+
+
+def test_settings_that_do_not_fit_the_board_are_a_fault_and_no_boot_loop(tmp_path):
+    with virtual_node(dict(dac=True, output_pin=26, watchdog=1), board="esp32", flash=tmp_path):
+        pass
+    with VirtualBoard(board="pico", flash=tmp_path) as model, attached(model) as node:
+        run_for(model, 1.5)
+        status = node.status()
+        with pytest.raises(BoardError, match="has a fault"):
+            node.board.stream()
+        assert model.boots == 1
+    assert (status["state"], status["faults"]) == ("fault", ["error"])
+    assert "only the classic ESP32 has a DAC" in status["last_error"]["text"]
 
 
 def test_a_sampler_that_has_stopped_is_a_fault():
@@ -117,6 +127,7 @@ def test_the_watchdog_restarts_a_node_that_hangs(board):
 )
 def test_tools_get_in_despite_the_watchdog_and_the_pins_show_it(board, fail_safe):
     options = dict(alarm_pin=ALARM_PIN, fail_safe=fail_safe, output_pin=OUTPUT_PIN, watchdog=1)
+    options["log_every"] = 1000
     with virtual_node(options, board=board, stream=STREAMS["esp32"]) as model:
         run_for(model, 0.2)
         with serial.serial_for_url(model.port, 115_200, timeout=20) as port:
