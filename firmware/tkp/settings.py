@@ -18,6 +18,8 @@ class Fields:
     """Takes checked values out of a message, one by one."""
 
     def __init__(self, message: "Message") -> None:
+        if not isinstance(message, dict):
+            raise SettingsError("%r is not a table of settings" % (message,))
         self._unread = dict(message)
 
     def _refuse_the_rest(self) -> None:

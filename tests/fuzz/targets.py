@@ -100,6 +100,7 @@ SEEDS = {
         _configure(source="i2s", i2s_pins=[1, 2, 3], gain=4, range_mv=[0, 3300], kernel="python"),
     ],
     node_log: [
+        b'{"acquisition": "LED"}',
         b"".join(records.pack(2, 9000 * n, 37 * n, [1, 2, 3], n) for n in range(4)),
         b'{"acquisition": {"fs_uhz": 8000000000}, "log_every_us": 1000000, "led_pin": "LED", '
         b'"alarm_above_uv": 500000, "alarm_pin": 15, "output_pin": 16, "latch": true}',

@@ -17,6 +17,12 @@ EDITS = st.lists(st.tuples(st.integers(0, 999), st.integers(0, 3), INSERTS), max
 
 
 @pytest.mark.parametrize("name", TARGETS)
+def test_the_seeds_pass(name):
+    for seed in SEEDS[TARGETS[name]]:
+        TARGETS[name](seed)
+
+
+@pytest.mark.parametrize("name", TARGETS)
 @settings(max_examples=250)
 @given(st.integers(0, 9), EDITS)
 def test_a_parser_survives_edits_of_good_input(name, which, edits):

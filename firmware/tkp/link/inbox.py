@@ -18,7 +18,7 @@ class Inbox:
     def __init__(self, console: Console) -> None:
         self._console = console
         self._poll_input = poller(sys.stdin, select.POLLIN).ipoll
-        self._read_into = sys.stdin.buffer.readinto
+        self._read_into = sys.stdin.buffer.readinto  # type: ignore[union-attr]
         self._byte = bytearray(1)
         self._line = bytearray(MAX_COMMAND_BYTES)
         self._length = 0
