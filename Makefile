@@ -7,7 +7,7 @@ demo: .venv/sim.installed
 	$(BIN)/tkp demo
 
 test: .venv/dev.installed
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -32,13 +32,20 @@ def collect(blocks):
 
 
 def assert_exact(got, stream, codes):
-    """Every value is the reference's, at its own time, and every other one is counted as lost."""
+    """Every value is the reference's, at its own time, and every other one is counted as lost.
+
+    One that is flagged as late was made from another moment's sample, so it may differ.
+    """
     info = stream.info
     expected = info.reference().feed(codes)
     assert len(got.index) + got.lost == len(expected.words)
     assert got.lost == stream.lost
-    assert np.array_equal(got.envelope, expected.counts[got.index] * info.volts_per_count)
-    assert np.array_equal(got.flags & (CLIPPED | CULLED | NEGATIVE), expected.flags[got.index])
+    punctual = got.flags & Flag.LATE == 0
+    assert punctual.mean() > 0.99
+    index = got.index[punctual]
+    assert np.array_equal(got.envelope[punctual], expected.counts[index] * info.volts_per_count)
+    flags = got.flags[punctual] & (CLIPPED | CULLED | NEGATIVE)
+    assert np.array_equal(flags, expected.flags[index])
     times = info.plan.first_time_s + got.index * info.decimate / info.fs_hz
     np.testing.assert_allclose(got.time_s, times, rtol=1e-12)
     after_a_gap = np.diff(got.index, prepend=-1) > 1

@@ -48,7 +48,7 @@ class PacedSampler(Sampler):
         fs_uhz = (256 * MICRO * MICRO + period_q8 // 2) // period_q8
         super().__init__(fs_uhz, _BLOCK, buffers.halfwords(_RING))
         self.clip_levels = settings.range_mv or linear_range
-        self._period_us, self._period_q8 = divmod(period_q8, 256)
+        self._period_us, self._period_q8 = period_q8 >> 8, period_q8 & 255
         self._batch = min(self.samples_in(settings.latency_us), _BLOCK * 2 // 3)
         self._was_late = bytearray(_RING)
         self._asked_uhz = settings.fs_uhz

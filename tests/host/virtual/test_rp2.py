@@ -132,8 +132,8 @@ def test_a_stall_lets_the_dma_run_on(bench):
         CAPTURE,
         """
         arm(); go(47999 << 8)
-        print("running")
         last = step = a.count
+        print("running")
         while (step := last - (last := a.count)) < 100:
             time.sleep_ms(1)
         print(step)
