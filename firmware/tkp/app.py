@@ -184,7 +184,7 @@ class App:
         if self.node:
             self.node.watchdog.feed()
         self.console.pump()
-        if ticks_diff(ticks_ms(), self._progress_ms) not in range(_PROGRESS_MS):
+        if not 0 <= ticks_diff(ticks_ms(), self._progress_ms) < _PROGRESS_MS:
             self._progress_ms = ticks_ms()
             self.responder.report_progress()
 

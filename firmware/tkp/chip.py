@@ -12,6 +12,8 @@ NAME = _PROCESSOR
 for _known in ("rp2040", "rp2350", "esp32s3", "esp32c3"):
     if _PROCESSOR.startswith(_known):
         NAME = _known
+if _PROCESSOR[:6] in ("esp32d", "esp32u") or _PROCESSOR.startswith("esp32pico"):
+    NAME = "esp32"  # The classic chip's D2WD, UNICORE and PICO variants.
 
 # Driving one of these would cut off the console, the flash or the radio.
 RESERVED_PINS = {

@@ -114,7 +114,7 @@ OPTIONS = {"band_uhz": [3 * 10**10, 5 * 10**10], "cull": True, "frequency": True
         (PICO, 500_000, OPTIONS),
         (PICO | {"hardware_hz": 1000}, 100, {}),
         (ESP32, 4000, {}),
-        (ESP32, 16_000, {"source": "i2s", "i2s_pins": [1, 2, 3]}),
+        (ESP32, 16_000, {"source": "i2s", "i2s_pins": [14, 15, 32]}),
     ],
 )
 def test_a_stream_runs_through_stalls_and_wraps_with_the_heap_locked(board, fs, settings):

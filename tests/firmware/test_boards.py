@@ -1,5 +1,7 @@
 """Every board streams, with its real sampler on a model of the hardware."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -75,7 +77,7 @@ def test_i2s_input_is_gap_free(name, fs, gain, full_scale):
     volts = 1.65 * full_scale * np.sin(2 * np.pi * 1000 * np.arange(fs) / fs)
     with virtual(name) as board:
         board.model.set_signal(board.model.source.centre_v + volts)
-        stream = board.stream(fs, 1000, i2s=(1, 2, 4), gain=gain, seconds=1)
+        stream = board.stream(fs, 1000, i2s=(0, 2, 4), gain=gain, seconds=1)
         np.testing.assert_allclose(collect(stream).envelope, full_scale, rtol=1e-3)
     assert (stream.lost, stream.info.unit) == (0, "FS")
 
@@ -132,6 +134,8 @@ def test_the_beacons_carrier_is_found(shared_data):
         ("pico", {"source": "i2s", "i2s_pins": [1, 2, 3]}, "for ESP32 boards"),
         ("pico_w", {"pin": 29}, "radio"),
         ("esp32", {"pin": 25}, "pin 25 .* ADC2 .* 32 to 39"),
+        ("esp32", {"source": "i2s", "i2s_pins": [14, 15, 6]}, "pin 6 serves"),
+        ("esp32", {"source": "i2s", "i2s_pins": [34, 15, 4]}, "pin 34 .* only an input"),
         ("esp32_c3", {"pin": 5}, "pin 5 .* ADC2 .* 0 to 4"),
         ("esp32_s3", {}, "48000 S/s is more than this board holds .* at most"),
     ],
@@ -169,3 +173,11 @@ def test_injected_codes_go_through_the_boards_chain():
         stream, blocks = board.inject(codes, 100_000, 9000, frequency=True)
         assert_exact(collect(blocks), stream, codes)
     assert (stream.lost, stream.info.unit) == (0, "counts")
+
+
+@pytest.mark.parametrize("processor", ["ESP32-D2WD", "ESP32-UNICORE", "ESP32-PICO-D4"])
+def test_variants_of_the_classic_esp32_are_recognised(processor):
+    spec = replace(builtin_boards()["esp32"], machine=f"Some module with {processor}")
+    with virtual(spec) as board:
+        assert board.info.chip == "esp32"
+        assert board.stream(2000, 100).info.pin == 34

@@ -182,6 +182,16 @@ def test_blocks_that_the_i2s_driver_drops_are_counted(stall_ms):
     assert (got.lost > 0) == (stall_ms > 40)
 
 
+def test_slow_i2s_reads_do_not_let_the_drivers_queue_fill():
+    with tkp_host.connect(
+        "virtual", board="esp32", fast=True, faults=Faults(i2s_read_us=600)
+    ) as board:
+        stream = board.stream(48_000, 1111, i2s=(14, 15, 32), decimate=480, seconds=30)
+        envelope = collect(stream).envelope
+    assert stream.lost == 0
+    np.testing.assert_allclose(envelope, 1 / 1.65, rtol=1e-3)  # A splice would dent it.
+
+
 @pytest.mark.parametrize(
     ("name", "fs", "cause"),
     [
@@ -248,6 +258,20 @@ def test_the_baud_rate_comes_back_when_the_host_dies():
         board.channel.close()
         with tkp_host.connect(model.port, on_text=str) as board:
             assert board.stream(2000, 100).info.link_bytes_per_s == 11_520
+
+
+def test_a_long_command_keeps_the_raised_baud_rate():
+    with tkp_host.connect("virtual", board="esp32", fast=True, on_text=pytest.fail) as board:
+        assert board.stream(300, baud=921_600).info.link_bytes_per_s == 92_160
+
+
+def test_long_commands_go_in_pieces_once_the_input_ring_has_overflowed(monkeypatch):
+    with virtual("esp32") as board:
+        write = board.channel.write
+        monkeypatch.setattr(board.channel, "write", lambda data: write(data[:259]))
+        codes = np.arange(500) * 37 % 4096
+        stream, blocks = board.inject(codes, 1000, 100)
+        assert_exact(collect(blocks), stream, codes)
 
 
 def test_slower_adc_reads_lower_the_rate_that_is_accepted():

@@ -57,9 +57,9 @@ def unbias(
     clips: ptr16,
     state: ptr32,
 ) -> int:
-    """y = x - the old x. Returns how many marks it left in `clips`, each a clipped sample's distance
-    from the block's end. A mark whose neighbours are within one window of each other flags
-    nothing more, and is left out."""
+    """y = x - the old x. Returns how many marks it left in `clips`, each a clipped sample's
+    distance from the block's end. A mark whose neighbours are within one window of each other
+    flags nothing more, and is left out."""
     at = state[AT]
     end = at + state[COUNT]
     to_code = state[START] - at

@@ -48,6 +48,7 @@ class Responder:
 
     def report_progress(self) -> None:
         """Tells the host that the command in hand is still being worked on."""
+        self._inbox.read_line(self.between_bytes)  # For its heartbeats; a command is sent again.
         self._send(self._payload({"working": True}))
 
     def _obey(self, line: bytes) -> None:
@@ -60,6 +61,7 @@ class Responder:
             self._sequence = command[0]
             self.after_reply = None
             self._reply = self._payload(self._run(command[1], command[2]))
+            self._console.heard_host()  # Its heartbeats went unread meanwhile.
         self._reply_due = True
 
     def _run(self, name: str, arguments: "Message") -> "Message":

@@ -142,6 +142,7 @@ def _read(node: Node, number: int) -> "Message":
 
 def _erase(node: Node, before: int) -> "Message":
     node.history.log.erase(check_whole("before", before, 0, _FARTHEST), node.app.keep_working)
+    node.note_flash_write()
     return {}
 
 

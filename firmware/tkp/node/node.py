@@ -180,6 +180,11 @@ class Node:
         if self.monitor:
             self.monitor.clear_alarms()
         self.history.keep_latched(0)
+        self.note_flash_write()
+
+    def note_flash_write(self) -> None:
+        if self.app.acquisition:
+            self.app.acquisition.sampler.wrote_flash = True
 
     def prepare(self, settings: NodeSettings) -> "Acquisition":
         most_values = min(_MOST_VALUES_A_SECOND, self.app.console.bytes_per_s // 8)
@@ -224,6 +229,7 @@ class Node:
         if self.settings.latch:
             self.history.keep_latched(monitor.trouble & ALARMS)
         self.history.save(monitor.journal, self.settings.log_files)
+        self.note_flash_write()
         self.watchdog.feed()
 
     def _tick(self) -> None:

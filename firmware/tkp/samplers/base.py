@@ -23,6 +23,7 @@ class Sampler:
     pin: "int | None" = None
     max_fs_uhz = 0
     step_us = 0  # What `allow_step` was last told.
+    wrote_flash = False  # Set it after a write, which holds off the I2S driver's interrupt.
     averaged = 1  # Conversions in a sample.
 
     def __init__(self, fs_uhz: int, block: int, codes: "Codes") -> None:

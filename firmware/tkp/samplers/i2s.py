@@ -8,7 +8,7 @@ about to be there, and after a stall the timetable says how many blocks went by.
 import machine
 from micropython import const
 
-from tkp import buffers, kernels
+from tkp import buffers, chip, kernels
 from tkp.clock import ticks_add, ticks_diff, ticks_us
 from tkp.errors import SettingsError
 from tkp.protocol import MICRO
@@ -22,7 +22,8 @@ _FRAMES = const(256)
 _DRIVER_BYTES_PER_FRAME = const(8)
 _DRIVER_BLOCKS = const(10)
 _SAFE_BLOCKS = const(_DRIVER_BLOCKS - 3)
-_EARLY_US = const(400)  # A read that starts early ends when the block does, and corrects the table.
+_EARLY_US = const(400)
+_WAITED_US = const(1000)  # Longer than copying a block takes.
 _LOWEST_HZ = const(8000)
 _HIGHEST_HZ = const(48_000)
 
@@ -39,6 +40,12 @@ class I2sSampler(Sampler):
                 "I2S cannot run at %d S/s: use %d to %d" % (self._rate, _LOWEST_HZ, _HIGHEST_HZ)
             )
         super().__init__(self._rate * MICRO, _FRAMES, buffers.halfwords(_FRAMES))
+        for pin, is_output in zip(settings.i2s_pins, (True, True, False)):
+            if pin in chip.RESERVED_PINS or (is_output and chip.NAME == "esp32" and pin >= 34):
+                raise SettingsError(
+                    "I2S pin %d serves the console or the flash, or is only an input: choose "
+                    "another" % pin
+                )
         try:
             self._pins = [machine.Pin(number) for number in settings.i2s_pins]
         except ValueError:
@@ -69,6 +76,7 @@ class I2sSampler(Sampler):
         self._read_into = self._bus.readinto
         self._due_us = ticks_add(ticks_us(), self._block_us)
         self.offset = _FRAMES
+        self.wrote_flash = False
 
     def stop(self) -> None:
         if self._bus:
@@ -81,7 +89,8 @@ class I2sSampler(Sampler):
             late_us = ticks_diff(ticks_us(), self._due_us)
             if late_us < -_EARLY_US:
                 return 0
-            if late_us > _SAFE_BLOCKS * self._block_us:
+            if self.wrote_flash or late_us > _SAFE_BLOCKS * self._block_us:
+                self.wrote_flash = False
                 self._catch_up()
             else:
                 self._read_block()
@@ -99,10 +108,14 @@ class I2sSampler(Sampler):
         return ticks_diff(self._due_us, ticks_us()) - _EARLY_US
 
     def _read_block(self) -> None:
-        """The block cannot have ended after this read did. Else let the table slip by 0.2 %, which
-        is more than the I2S clock can be off."""
+        """Only a read that had to wait shows when its block ended. Until one does, the timetable
+        creeps early by 0.2 %, which is more than the I2S clock can be off."""
+        began_us = ticks_us()
         self._read_into(self._frames)
-        ended_us = min(ticks_diff(ticks_us(), self._due_us), self._block_us // 512 + 1)
+        now_us = ticks_us()
+        ended_us = -1 - self._block_us // 512
+        if ticks_diff(now_us, began_us) > _WAITED_US:
+            ended_us = min(ticks_diff(now_us, self._due_us), _WAITED_US)
         self._due_us = ticks_add(self._due_us, ended_us + self._block_us)
 
     def _catch_up(self) -> None:

@@ -20,6 +20,8 @@ _READ_BYTES = 1 << 16
 _RETRY_S = 0.5
 _ANSWER_S = 5.0
 _BAUD_CHANGE_S = 0.05
+_PIECE_BYTES = 200
+_PIECE_PAUSE_S = 0.05
 _HEARTBEAT_S = 0.1
 _HEARTBEAT_BYTES = 256
 _BAUD_ERRORS: tuple[type[Exception], ...] = (*PORT_ERRORS, ValueError)
@@ -59,6 +61,7 @@ class Channel:
         self._reply: dict[str, Any] | None = None
         self._answered_at_s = self._heartbeat_at_s = 0.0
         self._bytes_since_heartbeat = 0
+        self._writes_slowly = False
 
     def close(self) -> None:
         close_port(self._serial)
@@ -68,11 +71,12 @@ class Channel:
         line = self.new_command(name, arguments)
         self._answered_at_s = time.monotonic() - _READ_S
         while time.monotonic() - self._answered_at_s < _ANSWER_S * self.patience:
-            self.write(line)
+            self._write_line(line)
             if (reply := self.await_reply(_RETRY_S)) is not None:
                 if "error" in reply:
                     raise (SettingsError if reply.get("usage") else BoardError)(reply["error"])
                 return reply
+            self._writes_slowly |= len(line) > _PIECE_BYTES
             if self.baud != BAUD_RATE:  # After a silence the board goes back to the usual rate.
                 self._set_port_baud(self.baud if self._serial.baudrate == BAUD_RATE else BAUD_RATE)
         raise NoAnswerError(
@@ -145,6 +149,14 @@ class Channel:
                 break
             self.pump()
         return self._reply
+
+    def _write_line(self, line: bytes) -> None:
+        """A UART drops what overflows the board's input ring. So once a long command has gone
+        unanswered, long ones go in pieces."""
+        piece = _PIECE_BYTES if self._writes_slowly else len(line)
+        for at in range(0, len(line), piece):
+            time.sleep(_PIECE_PAUSE_S if at else 0)
+            self.write(line[at : at + piece])
 
     def _sort(self, payload: bytes) -> None:
         version, kind, sequence = struct.unpack_from(protocol.REPLY_HEADER, payload)

@@ -16,6 +16,7 @@ class Faults:
     # The ADC
     stale_fifo: bool = False
     adc_read_us: int = 50
+    i2s_read_us: int = 250
     wifi_active: bool = False
 
     # The console

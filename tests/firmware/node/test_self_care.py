@@ -267,3 +267,13 @@ def test_alarms_go_on_when_the_flash_is_full():
     assert status["faults"] == ["log"]
     assert status["log"]["unsaved_records"] > 0
     assert "the log cannot be written: the flash is full" in status["problems"]
+
+
+def test_i2s_blocks_that_a_save_costs_are_counted_and_never_spliced():
+    stream = StreamSettings(fs=16_000, carrier=1111, i2s=(14, 15, 32))
+    with virtual_node(dict(log_every=0.2, save_every=0.2), board="esp32", stream=stream) as model:
+        run_for(model, 1)
+        log = log_of(model)
+    assert sum(record.missed for record in log) >= 512
+    levels = [record.levels for record in log if record.levels]
+    np.testing.assert_allclose(levels, 1 / 1.65, rtol=2e-3)

@@ -17,6 +17,7 @@ class Clock:
     def __init__(self, link: Link, call_us: int, cap_us: int) -> None:
         self.now_us = 0
         self.sampling_until_us = 0
+        self.masked_us: list[tuple[int, int]] = []  # The latest spans with interrupts off.
         self.watchdog_due_us = NEVER_US
         self.blocked = False  # on console input, so there is nothing to hurry towards
         self.console: Any = None

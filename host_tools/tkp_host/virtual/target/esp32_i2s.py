@@ -70,16 +70,24 @@ class I2S:
             self._position += frames
             self._left -= frames
             done += frames * self._frame_bytes
+        copy_us = chip.faults["i2s_read_us"] * size // (self._frame_bytes * _BLOCK_FRAMES)
+        chip.clock.wait_until(chip.clock.now_us + copy_us)
         return size
 
     def _take_block(self) -> None:
         clock = self.chip.clock
         frames = (clock.now_us - self._started_us) * self._rate_hz // 1_000_000
         block = max(self._next_block, frames // _BLOCK_FRAMES - (self._blocks - 1))
+        for began_us, ended_us in clock.masked_us:
+            # With the interrupt masked, only the last block to fill gets into the queue.
+            while began_us < self._full_us(block) and self._full_us(block + 1) <= ended_us:
+                block += 1
         self._next_block = block + 1
-        full_us = -(-self._next_block * _BLOCK_FRAMES * 1_000_000 // self._rate_hz)
-        clock.wait_until(self._started_us + full_us)
+        clock.wait_until(self._full_us(block))
         self._position, self._left = block * _BLOCK_FRAMES, _BLOCK_FRAMES
+
+    def _full_us(self, block: int) -> int:
+        return self._started_us - (-(block + 1) * _BLOCK_FRAMES * 1_000_000 // self._rate_hz)
 
     def deinit(self) -> None:
         self._open = False

@@ -118,7 +118,10 @@ class FileSystem:
         if self._erase_us:
             sectors, pages = -(-size // _SECTOR_BYTES), 1 - (-size // _PAGE_BYTES)
             self._clock.discount()
+            began_us = self._clock.now_us
             self._clock.stall(sectors * self._erase_us + pages * _PAGE_US)
+            self._clock.masked_us = self._clock.masked_us[-8:]
+            self._clock.masked_us.append((began_us, self._clock.now_us))
 
 
 class _WrittenFile(io.IOBase):
