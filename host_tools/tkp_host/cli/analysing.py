@@ -21,6 +21,7 @@ from tkp_host.errors import InputError, SettingsError
 from tkp_host.files import Signal, Source, Stretch, refuse_same_file, replacing
 from tkp_host.files.outputs import is_dash
 from tkp_host.files.recording import metadata
+from tkp_host.files.recording.replacement import is_from_a_board
 from tkp_host.files.signal import MAX_SAMPLES_IN_MEMORY
 from tkp_host.views.figure import check_picture_path
 
@@ -83,6 +84,8 @@ def _check_outputs(file: Path, output: Path | None, plot: Path | None, as_json: 
         refuse_same_file(path, f"{file}.json")
     if output and is_dash(output) and as_json:
         raise SettingsError("-o - and --json both need standard output: give -o a file's name")
+    if output and is_from_a_board(output):
+        raise SettingsError(f"{output} is a recording from a board: choose another name for -o")
     if output and not output.parent.is_dir():
         raise SettingsError(f"cannot write {output}: create the folder {output.parent} first")
     if output and plot and output.resolve() == plot.resolve():

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from tests.support.analysis import AM_FS_HZ, am, run, run_json, wav
+from tests.support.recordings import METADATA, block
 from tkp_host.cli import compare, spectrum
+from tkp_host.files import RecordingWriter
 
 BEARINGS = [("mfpt_inner_vload_1.mat", 117.9), ("mfpt_outer_vload_1.mat", 80.1)]
 
@@ -165,3 +167,14 @@ def test_compare_states_its_limit(am_file, monkeypatch):
     monkeypatch.setattr(compare, "_MOST_SAMPLES", 1000)
     assert "takes 1,000" in run("compare", am_file, status=1).stderr
     assert run_json("compare", am_file, "--stop", 0.02)["tkp"]["level"] == pytest.approx(1, 0.05)
+
+
+@pytest.mark.parametrize("command", ["spectrum", "compare", "ringdown"])
+def test_a_boards_recording_is_not_replaced_by_a_result(command, am_file, tmp_path):
+    with_board = {**METADATA, "board": {"name": "pico"}}
+    writer = RecordingWriter(path := tmp_path / "run.csv", with_board, frequency=False)
+    writer.write(block(0, 10))
+    writer.close("time was up")
+    before = path.read_bytes()
+    assert "recording from a board" in run(command, am_file, "-o", path, status=2).stderr
+    assert path.read_bytes() == before

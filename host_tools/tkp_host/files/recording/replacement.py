@@ -14,6 +14,13 @@ from tkp_host.files.recording.writer import RecordingWriter, check_output, recor
 _COMPUTED_FROM = "computed_from"
 
 
+def is_from_a_board(path: Path) -> bool:
+    """Whether the file exists and its metadata say that it was streamed."""
+    with suppress(InputError):
+        return path.is_file() and "board" in sidecar.load(path)
+    return False
+
+
 def check_replacement(path: Path, *, overwrite: bool) -> None:
     """What was computed can be computed again, so only other metadata protect a file."""
     check_output(path, overwrite=True)
