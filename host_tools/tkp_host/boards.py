@@ -2,12 +2,12 @@
 
 import math
 import re
-import tomllib
 from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
 from tkp_host.errors import BoardError, SettingsError
+from tkp_host.toml_file import read_toml
 
 FORMAT_VERSION = 1
 _PLAIN_BOARDS = {
@@ -98,23 +98,17 @@ def _letters(name: str) -> str:
 
 
 def _read(path: Path) -> BoardSpec:
-    try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise SettingsError(f"board file {path} is not valid UTF-8 TOML: {error}") from None
+    table = read_toml(path, f"board file {path}", FORMAT_VERSION)
     table.setdefault("name", path.stem)
     problem = _problem(table)
     if problem:
         raise SettingsError(f"board file {path}: {problem}")
-    table.pop("format_version", None)
     return BoardSpec(**table)
 
 
 def _problem(table: dict[str, Any]) -> str | None:
-    if table.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-        return f"format_version is {table['format_version']!r}; this release reads {FORMAT_VERSION}"
     known = {field.name: field for field in fields(BoardSpec)}
-    for key in sorted(table.keys() - known.keys() - {"format_version"}):
+    for key in sorted(table.keys() - known.keys()):
         return f"unknown key {key!r}; the keys are {', '.join(known)}"
     for key, field in known.items():
         if key not in table and field.default is MISSING:
@@ -125,6 +119,8 @@ def _problem(table: dict[str, Any]) -> str | None:
         return f"chip {table['chip']!r} is none of {', '.join(CHIPS)}"
     if table["default_pin"] not in table["adc_pins"]:
         return f"default_pin {table['default_pin']} is not among adc_pins {table['adc_pins']}"
+    if isinstance(led_pin := table.get("led_pin"), str) and led_pin != "LED":
+        return f'led_pin = {led_pin!r} must be a GPIO number without quotes, or "LED"'
     limits = table["input_range_v"]
     if len(limits) != 2 or not 0 <= limits[0] < limits[1]:
         return f"input_range_v = {limits} must be [lowest, highest] in volts"

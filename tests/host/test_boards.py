@@ -64,6 +64,7 @@ def test_an_unknown_name_lists_the_boards():
         ("default_pin = 26", "default_pin = 5", "not among adc_pins"),
         ("default_pin = 26", "default_pin = true", "wrong type"),
         ("default_pin = 26", "default_pin", "not valid UTF-8 TOML"),
+        ('"LED"', '"led"', "GPIO number without quotes, or"),
         ("500_000", "inf", "wrong type"),
         ("48_000", "600_000", "at most max_fs_hz"),
         ('"rp2040"', '"stm32"', "is none of rp2040"),

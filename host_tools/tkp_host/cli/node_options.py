@@ -1,6 +1,5 @@
 """The options of `tkp node set`, and the TOML file that may supply them."""
 
-import tomllib
 from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
@@ -12,6 +11,7 @@ from tkp_host.cli import options
 from tkp_host.errors import SettingsError
 from tkp_host.link import StreamSettings
 from tkp_host.node import NodeOptions
+from tkp_host.toml_file import read_toml
 
 CONFIG_VERSION = 1
 _IN_A_FILE = {field.name for kind in (StreamSettings, NodeOptions) for field in fields(kind)}
@@ -44,23 +44,15 @@ def _use_config(ctx: click.Context, _: click.Parameter, path: Path | None) -> No
     if path:
         params = {param.name: param for param in ctx.command.params if param.name in _IN_A_FILE}
         ctx.default_map = {}
-        for key, value in _read_config(path).items():
+        for key, value in read_toml(path, str(path), CONFIG_VERSION).items():
             name = key.replace("-", "_")
             if name not in params:
                 near = get_close_matches(name, [str(known) for known in params], 1)
                 hint = f"did you mean {near[0].replace('_', '-')}?" if near else "see `--help`"
                 raise SettingsError(f"{path} has the unknown key {key!r}: {hint}")
+            if name in ctx.default_map:
+                raise SettingsError(f"{path} sets {key} twice, with - and with _: remove one")
             ctx.default_map[name] = _as_typed(ctx, params[name], value, f"{path}: {key}")
-
-
-def _read_config(path: Path) -> dict[str, Any]:
-    try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise SettingsError(f"{path} is not valid UTF-8 TOML: {error}") from None
-    if (version := table.pop("format_version", CONFIG_VERSION)) != CONFIG_VERSION:
-        raise SettingsError(f"{path} has format_version {version!r}: use {CONFIG_VERSION}")
-    return table
 
 
 def _as_typed(ctx: click.Context, param: click.Parameter, value: Any, where: str) -> Any:

@@ -181,6 +181,8 @@ def test_impossible_settings_are_refused_before_a_board_starts(options, complain
         ("port = 'COM3'", "unknown key 'port'"),
         ("alarm_pin = 1.5", "alarm_pin: '1.5' is not a valid integer"),
         ("latch = 'no'", "use true or false"),
+        ("alarm-above = 1\nalarm_above = 2", "sets alarm_above twice"),
+        ("", "holds no settings"),
         ("band = 3", "give 2 values"),
         ("fs = [", "not valid UTF-8 TOML"),
         ("format_version = 2", "format_version 2"),
