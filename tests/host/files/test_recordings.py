@@ -241,3 +241,9 @@ def test_version_1_still_opens(name):
     with pytest.warns(InputWarning, match="1 gap"):
         raw = read(VERSION_1 / "run.npy.raw.npy")
     assert raw.samples * 4096 / 3.3 == pytest.approx([0, 1, 2, np.nan, 4, 5], nan_ok=True)
+
+
+@pytest.mark.parametrize("name", ["cw_beacon_short.wav", "mfpt_inner_vload_1.mat"])
+def test_a_signal_is_told_from_a_recording(shared_data, name):
+    with pytest.raises(InputError, match=r"not a recording of an envelope.*`tkp envelope FILE"):
+        read_recording(shared_data / "signals" / name)

@@ -54,12 +54,22 @@ def read_recording(path: AnyPath) -> Recording:
         array = npy.map_array(request)
         if is_compact(array):
             return from_array(request, array)
-    elif has_recording_columns((table := Table(request)).titles):
+    elif (table := _table_if_any(request)) and has_recording_columns(table.titles):
         return from_table(request, table)
     raise request.error(
-        f"it lacks a recording's columns ({', '.join(columns(False))}): "
-        "make one with `tkp envelope FILE -o OUT.csv`"
+        f"it is not a recording of an envelope ({', '.join(columns(False))}): "
+        "if it holds a signal, make one with `tkp envelope FILE -o OUT.csv`"
     )
+
+
+def _table_if_any(request: Request) -> Table | None:
+    """Why a file is no table is worth telling only if its name says that it is one."""
+    try:
+        return Table(request)
+    except InputError:
+        if request.path.suffix.lower() == ".csv":
+            raise
+        return None
 
 
 def has_recording_columns(titles: Sequence[str]) -> bool:

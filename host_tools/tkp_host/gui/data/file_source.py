@@ -24,7 +24,7 @@ class FileSource(Source):
     def __init__(self, path: Path, carrier_hz: float | None = None) -> None:
         super().__init__()
         self.path = path
-        self.recording = recording = _read(path)
+        self.recording = recording = read_recording(path)
         metadata = recording.metadata
         self.title = path.name
         self.unit = str(metadata.get("unit") or "")
@@ -47,18 +47,6 @@ class FileSource(Source):
             self.snapshot = Snapshot(
                 raw.time_of(start), raw.fs, samples, raw.clip_levels, raw.unit, carrier_hz, band_hz
             ).with_envelope(self.history.past())
-
-
-def _read(path: Path) -> Recording:
-    try:
-        return read_recording(path)
-    except InputError:
-        if path.suffix.lower() in (".csv", ".npy") or not path.is_file():
-            raise
-        raise InputError(
-            f"{path} is not a recording of an envelope: if it holds a signal, make one with "
-            "`tkp envelope FILE -o OUT.npy`"
-        ) from None
 
 
 def _history_of(recording: Recording, path: Path) -> History:
