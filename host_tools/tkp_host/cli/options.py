@@ -32,7 +32,8 @@ class _Parsed(click.ParamType):
         except SettingsError as error:
             self.fail(str(error), param, ctx)
         except ValueError:
-            self.fail(f"{value!r} is not a valid {self.name}", param, ctx)
+            wanted = "a whole number" if self._parse is int else "a plain number like 0.5"
+            self.fail(f"{value!r} is not {wanted}{', or auto' if self._auto else ''}", param, ctx)
 
 
 def _finite(text: str) -> float:

@@ -171,3 +171,14 @@ def test_refusal_names_its_cause_and_writes_nothing(arguments, status, message):
     np.save("silent.npy", np.zeros(100))
     assert message in envelope(*arguments.split(), status=status).stderr
     assert sorted(os.listdir()) == ["am.wav", "silent.npy"]
+
+
+@pytest.mark.parametrize(
+    ("option", "complaint"),
+    [
+        ("--lag=1.5", "'1.5' is not a whole number, or auto"),
+        ("--bias=1,65", "'1,65' is not a plain number like 0.5, or auto"),
+    ],
+)
+def test_a_bad_number_is_told_what_to_look_like(option, complaint):
+    assert complaint in envelope("any.wav", option, status=2).stderr
