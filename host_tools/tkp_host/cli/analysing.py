@@ -28,6 +28,7 @@ from tkp_host.views.figure import check_picture_path
 part = options.together(
     click.option("--start", type=options.NUMBER, metavar="S", help="Use the file from this time."),
     click.option("--stop", type=options.NUMBER, metavar="S", help="Use the file up to this time."),
+    options.seconds,
 )
 line_choice = options.together(
     click.option(
@@ -63,6 +64,7 @@ class Job:
     file: Path
     start: float | None
     stop: float | None
+    seconds: float | None
     channel: str | None
     fs: float | None
     output: Path | None
@@ -100,6 +102,9 @@ def read_part(
     An envelope that lacks no more than the share `most_missing` comes whole, with NaN in its gaps.
     """
     with open_input(job.file, job.channel, job.fs) as source:
+        if job.seconds:
+            from_s = source.start_s if job.start is None else max(job.start, source.start_s)
+            source = source.until(from_s + job.seconds)
         stretches = _stretches_between(source, job.start, job.stop)
         first, length = stretches[0].start, stretches[-1].stop - stretches[0].start
         missing = 1 - sum(stretch.length for stretch in stretches) / length

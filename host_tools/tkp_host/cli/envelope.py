@@ -32,6 +32,7 @@ _NEGATIVE_SHARE_WARNED = 0.1
 @options.channel
 @options.chain
 @options.frequency
+@options.seconds
 @click.option(
     "-o",
     "--output",
@@ -47,6 +48,7 @@ def command(
     fs: float | None,
     carrier: float | None,
     decimate: int | None,
+    seconds: float | None,
     output: Path | None,
     overwrite: bool,
     plot: Path | None,
@@ -67,6 +69,8 @@ def command(
                 f"{source.name} is an envelope already: see it with `tkp plot`, or record with "
                 f"`tkp stream --raw` and pass {file.name}.raw.npy to try other settings"
             )
+        if seconds:
+            source = source.until(source.start_s + seconds)
         if carrier is None:
             with _progress("Finding the carrier", source) as advance:
                 carrier = carrier_of(source, settings["band"], advance)

@@ -1,7 +1,7 @@
 """One channel of a file: whole in memory (`Signal`), or read a block at a time (`Source`)."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -103,6 +103,12 @@ class Source(_Channel):
 
     def __len__(self) -> int:
         return self.length
+
+    def until(self, time_s: float) -> "Source":
+        """Its samples from before this time, and at least one."""
+        length = max(round(min((time_s - self.start_s) * self.fs, self.length)), 1)
+        gaps = (Stretch(start, min(stop, length)) for start, stop in self.gaps if start < length)
+        return replace(self, length=length, gaps=tuple(gaps))
 
     def blocks(self, stretch: Stretch, size: int = BLOCK_SAMPLES) -> Iterator[Samples]:
         """The samples of an unbroken stretch, at most `size` at a time."""

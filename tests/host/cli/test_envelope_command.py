@@ -182,3 +182,9 @@ def test_refusal_names_its_cause_and_writes_nothing(arguments, status, message):
 )
 def test_a_bad_number_is_told_what_to_look_like(option, complaint):
     assert complaint in envelope("any.wav", option, status=2).stderr
+
+
+@pytest.mark.parametrize(("seconds", "samples"), [(0.25, FS // 4), (1e308, 2 * FS)])
+def test_seconds_cuts_the_file_short(seconds, samples):
+    facts = json.loads(envelope("am.wav", "--seconds", seconds, "--json").stdout)
+    assert (facts["samples"], facts["values"]) == (samples, samples - 20)

@@ -178,3 +178,12 @@ def test_a_boards_recording_is_not_replaced_by_a_result(command, am_file, tmp_pa
     before = path.read_bytes()
     assert "recording from a board" in run(command, am_file, "-o", path, status=2).stderr
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(("options", "line_hz"), [((), 70), (("--start", 0.5), 130)])
+def test_seconds_counts_from_the_start(tmp_path, options, line_hz):
+    half = AM_FS_HZ // 2
+    parts = [am(70, 0.2)[:half], am(130, 0.3)[:half], am(190, 0.9)[:half]]
+    path = wav(tmp_path / "three.wav", np.concatenate(parts), AM_FS_HZ)
+    result = run_json("spectrum", path, "--seconds", 0.5, *options)
+    assert strongest(result)[0] == pytest.approx(line_hz, abs=0.1)
