@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from pathlib import Path
 from typing import Any
 
-from tkp_host.boards import BoardSpec, load_board
+from tkp_host.boards import CHIPS, BoardSpec, chip_of, chip_title, load_board
 from tkp_host.errors import SettingsError
 from tkp_host.link import Board
 from tkp_host.link.channel import show_text
@@ -40,6 +40,13 @@ def connect(
         )
         connected.model = model
         connected.on_close = stack.pop_all().close
+    chip = chip_of(connected.info.machine)
+    if spec and chip in CHIPS and chip != spec.chip:
+        connected.close()
+        raise SettingsError(
+            f"the board on {port} has an {chip_title(chip)}, not the {chip_title(spec.chip)} of "
+            f"--board {spec.name}: leave that option out, or choose another --port"
+        )
     return connected
 
 

@@ -146,3 +146,9 @@ def test_each_board_gets_its_own_file_and_one_may_fail():
     assert "Error: 2 (gone): there is no port gone" in result.stderr
     assert np.ptp(tkp_host.read("run-1.npy").samples) == pytest.approx(0.6, abs=0.01)
     assert read_recording("run-3.npy").metadata["board"]["name"] == "pico2"
+
+
+def test_a_board_of_another_kind_is_named():
+    with VirtualBoard() as pico:
+        said = run("stream", "--port", pico.port, "--board", "esp32", status=2).stderr
+    assert "has an RP2040, not the ESP32 of --board esp32" in said
