@@ -1,6 +1,7 @@
 """Reads the TOML files that people write by hand: board files and a node's settings."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ def read_toml(path: Path, name: str, version: int) -> dict[str, Any]:
     is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = content.decode("utf-16" if is_wide else "utf-8-sig", "replace").replace("\xa0", " ")
     try:
-        table = tomllib.loads(text)
+        table = tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"{name} is not valid UTF-8 TOML: {error}") from None
     for key, value in table.items():

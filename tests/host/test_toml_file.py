@@ -11,7 +11,7 @@ def read(tmp_path, content):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_files_as_editors_save_them(tmp_path, encoding):
-    text = "format_version = 1\r\nlevel = 0.25  # 5 µm at 20 °C\r\n"
+    text = "format_version = 1\rlevel = 0.25  # 5 µm at 20 °C\r\n"
     assert read(tmp_path, text.encode(encoding)) == {"level": 0.25}
 
 
