@@ -14,7 +14,7 @@ from tkp.errors import TkpError
 from tkp.identity import identity, memory
 from tkp.link.console import open_console
 from tkp.link.framer import Framer
-from tkp.link.publisher import Publisher, time_a_step
+from tkp.link.publisher import Publisher
 from tkp.link.responder import Responder
 from tkp.loop import Loop
 from tkp.plan import check_whole
@@ -141,7 +141,7 @@ class App:
     def prepare(self, settings: Settings, values_per_s: int) -> "Acquisition":
         """Nothing may be sampling."""
         self.console.outbox.clear()
-        link_step_us = time_a_step(self.console, self.framer)
+        link_step_us = self.console.time_a_step(self.framer)
         try:
             return prepare(
                 settings, values_per_s, link_step_us, self._keep_alive, self._use_sampler

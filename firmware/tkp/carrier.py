@@ -4,13 +4,14 @@ import math
 from array import array
 
 from tkp import buffers, kernels
-from tkp.errors import TkpError
+from tkp.errors import SettingsError, TkpError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from tkp.samplers.base import Sampler
+    from tkp.settings import Settings
 
 _LONGEST_BITS = 10
 _STRIDES = (1, 16, 128)  # Samples averaged into one, to see slower carriers.
@@ -22,6 +23,19 @@ _MOST_ROUNDS = 12
 _TONE_OVER_NEIGHBOURS = 25
 _PEAK_OVER_NOISE = 20
 _NEIGHBOURS = 24
+
+
+def measure_carrier_uhz(
+    settings: "Settings", sampler: "Sampler", keep_alive: "Callable[[], None]"
+) -> int:
+    if settings.source == "inject":
+        raise SettingsError("injected codes need a carrier: the board has none to measure yet")
+    limits = [edge / sampler.fs_uhz for edge in settings.band_uhz or ()]
+    cycles_per_sample = CarrierFinder(sampler, keep_alive).find(*limits)
+    carrier_uhz = int(cycles_per_sample * (1 << 30)) * sampler.fs_uhz >> 30
+    if settings.band_uhz:
+        return min(max(carrier_uhz, settings.band_uhz[0]), settings.band_uhz[1])
+    return carrier_uhz
 
 
 class _Peak:

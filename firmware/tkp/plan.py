@@ -12,10 +12,8 @@ if TYPE_CHECKING:
     from tkp.band import Band
 
 MAX_DECIMATE = 1_000_000
-# 1/sin may be large for a short lag, as in the paper. Near a whole number of half periods it
-# would also magnify any error in the carrier, so far less is allowed there.
-_SMALLEST_SINE = ONE // 4096
-_SMALLEST_SINE_PAST_QUARTER = ONE // 20
+# Near a whole number of half periods, 1/sin magnifies any error in the carrier.
+SMALLEST_SINE_PAST_QUARTER = ONE // 20
 
 
 class Plan:
@@ -56,7 +54,11 @@ class Plan:
 
         self.quarter_period = max(1, (ONE // 2 // self.cycles_per_sample + 1) // 2)
         self._check_quarter_period()
-        self.lag = self.quarter_period if lag is None else self._checked_lag(lag)
+        if lag is not None:
+            from tkp.lag_checks import check_lag
+
+            check_lag(self, lag)
+        self.lag = self.quarter_period if lag is None else lag
         self.bias_lag = self.quarter_period if bias is None else 0
 
         self.band: "Band | None" = None
@@ -94,32 +96,11 @@ class Plan:
         return 1 / abs(response)
 
     def _check_quarter_period(self) -> None:
-        if abs(sine(self.quarter_period * self.cycles_per_sample)) < _SMALLEST_SINE_PAST_QUARTER:
+        if abs(sine(self.quarter_period * self.cycles_per_sample)) < SMALLEST_SINE_PAST_QUARTER:
             raise SettingsError(
                 "carrier %g Hz is too near half the sample rate, where sin is near 0: use one "
                 "below %g Hz, or a higher sample rate" % (self.carrier_hz, 0.492 * self.fs_hz)
             )
-
-    def _checked_lag(self, lag: int) -> int:
-        period = self.fs_hz / self.carrier_hz
-        usable = "use %d to %d, or auto (%d)" % (
-            int(period * to_float(_SMALLEST_SINE) / (2 * math.pi)) + 1,
-            max(1, int(0.492 * period)),
-            self.quarter_period,
-        )
-        if not _is_whole(lag) or lag < 1:
-            raise SettingsError("lag %r is not a number of samples: %s" % (lag, usable))
-        turns = lag * self.cycles_per_sample
-        if abs(sine(turns)) < (_SMALLEST_SINE if turns < ONE // 4 else _SMALLEST_SINE_PAST_QUARTER):
-            raise SettingsError(
-                "lag %d at %g samples a cycle puts the sine of the lag's angle near 0: %s"
-                % (lag, period, usable)
-            )
-        if self.frequency and turns >= ONE // 2:
-            raise SettingsError(
-                "lag %d is over half a period, where the frequency is ambiguous: %s" % (lag, usable)
-            )
-        return lag
 
     def _add_band(self, band: "Sequence[float]", fs: float, carrier: float, per_hz: int) -> None:
         from tkp.band_checks import edges_around
@@ -147,18 +128,18 @@ def check_rate(fs: float, per_hz: int = 1) -> float:
 
 
 def check_number(name: str, value: float) -> float:
-    if not (_is_whole(value) or isinstance(value, float)) or not -1e30 < value < 1e30:
+    if not (is_whole(value) or isinstance(value, float)) or not -1e30 < value < 1e30:
         raise SettingsError("%s is %r: it must be a finite number" % (name, value))
     return value
 
 
 def check_whole(name: str, value: int, lowest: int, highest: int) -> int:
-    if not _is_whole(value) or not lowest <= value <= highest:
+    if not is_whole(value) or not lowest <= value <= highest:
         raise SettingsError(
             "%s is %r: use a whole number from %d to %d" % (name, value, lowest, highest)
         )
     return value
 
 
-def _is_whole(value: object) -> bool:
+def is_whole(value: object) -> bool:
     return isinstance(value, int) and not isinstance(value, bool)

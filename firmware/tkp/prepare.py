@@ -44,7 +44,12 @@ def prepare(
     sampler_opened(sampler)
     carrier_uhz = settings.carrier_uhz
     if carrier_uhz is None:
-        carrier_uhz = _measure_carrier(settings, sampler, other_step_us, keep_alive)
+        from tkp.carrier import measure_carrier_uhz
+
+        if sampler.paced:  # It has to know its step first; any carrier tells that well enough.
+            _make_timed_chain(BoardPlan(8, 1), settings, sampler, other_step_us)
+        carrier_uhz = measure_carrier_uhz(settings, sampler, keep_alive)
+        gc.collect()
     plan = BoardPlan(
         sampler.fs_uhz,
         carrier_uhz,
@@ -60,7 +65,9 @@ def prepare(
     chain, block_us = _make_timed_chain(plan, settings, sampler, other_step_us)
     description = _describe(settings, sampler, chain)
     description["carrier_uhz"] = carrier_uhz
-    description["chain_load"] = block_us * plan.fs_hz / (chain.block * MICRO)
+    description["chain_load"] = load = block_us * plan.fs_hz / (chain.block * MICRO)
+    if load > 1:  # Losses are certain, but a whole block would be overwritten while in use.
+        sampler.block = int(sampler.block / load) or 1
     return Acquisition(sampler, chain, description)
 
 
@@ -71,24 +78,6 @@ def _packed(make: "Callable[..., Any]", *arguments: "Any") -> "Any":
         return make(*arguments)
     finally:
         gc.threshold(-1)  # type: ignore[attr-defined]
-
-
-def _measure_carrier(
-    settings: "Settings", sampler: "Sampler", other_step_us: int, keep_alive: "Callable[[], None]"
-) -> int:
-    from tkp.carrier import CarrierFinder
-
-    if settings.source == "inject":
-        raise SettingsError("injected codes need a carrier: the board has none to measure yet")
-    if sampler.paced:  # It has to know its step first; any carrier tells that well enough.
-        _make_timed_chain(BoardPlan(8, 1), settings, sampler, other_step_us)
-    limits = [edge / sampler.fs_uhz for edge in settings.band_uhz or ()]
-    cycles_per_sample = CarrierFinder(sampler, keep_alive).find(*limits)
-    gc.collect()
-    carrier_uhz = int(cycles_per_sample * (1 << 30)) * sampler.fs_uhz >> 30
-    if settings.band_uhz:
-        return min(max(carrier_uhz, settings.band_uhz[0]), settings.band_uhz[1])
-    return carrier_uhz
 
 
 def _is_slow(settings: "Settings") -> bool:

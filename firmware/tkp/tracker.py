@@ -49,7 +49,9 @@ class Tracker:
         count = 0
         for code in block:
             if not 0 <= code <= MAX_CODE:
-                self._refuse(code)
+                raise ValueError(
+                    "sample %r is not a code from 0 to 4095: use read_u16() >> 4" % code
+                )
             codes[count] = code
             count += 1
             if count == len(codes):
@@ -80,8 +82,3 @@ class Tracker:
             amplitudes.append(self.amplitude)
             if width == 2:
                 self.frequency_hz = words[at + 1] / TURN * self.plan.fs_hz
-
-    def _refuse(self, code: int) -> None:
-        raise ValueError(
-            "sample %r is not an ADC code from 0 to %d: use read_u16() >> 4" % (code, MAX_CODE)
-        )

@@ -181,3 +181,16 @@ def test_variants_of_the_classic_esp32_are_recognised(processor):
     with virtual(spec) as board:
         assert board.info.chip == "esp32"
         assert board.stream(2000, 100).info.pin == 34
+
+
+def test_the_default_rate_suits_the_carrier_and_the_arithmetic():
+    with virtual() as board:
+        assert board.stream(carrier=100).info.fs_hz == 48_000
+        assert board.stream(carrier=40_000).info.fs_hz == 160_000
+        assert board.stream(carrier=100, math="float").info.fs_hz == 2000
+
+
+def test_a_flash_folder_remembers_its_board(tmp_path):
+    for asked in ("esp32_c3", None):
+        with tkp_host.connect("virtual", board=asked, flash=tmp_path) as board:
+            assert board.info.chip == "esp32c3"

@@ -12,7 +12,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from tkp.link.framer import Framer
+
 _SHORTEST_POLL_US = 600
+MOST_PACED_WORDS = 48  # Framing more would hold up a paced sampler.
 _OUTBOX_BYTES = 8192
 _BURST_PACKETS = 32
 
@@ -38,8 +41,8 @@ class Console:
         """Lets about this long pass, or less, sending meanwhile."""
         raise NotImplementedError
 
-    def time_a_piece(self) -> int:
-        """The microseconds that `pump` takes, where a paced sampler has to allow for them."""
+    def time_a_step(self, framer: "Framer") -> int:
+        """Microseconds for the link's longest step, where a paced sampler has to allow for it."""
         return 0
 
     def heard_host(self) -> None:

@@ -6,7 +6,7 @@ from tkp import protocol
 from tkp.acquisition import Acquisition, Sink
 from tkp.clock import ticks_diff, ticks_us
 from tkp.counter import Counter
-from tkp.link.console import Console
+from tkp.link.console import MOST_PACED_WORDS, Console
 from tkp.link.framer import Framer
 from tkp.prepare import MOST_WORDS_A_BLOCK
 from tkp.protocol import COUNTER_MASK, CRC_BYTES, STREAM_HEADER_BYTES
@@ -15,7 +15,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-MOST_PACED_WORDS = 48  # Framing more would hold up a paced sampler.
 _FRAMES_PER_S = 50
 _SLOW_LINK_FRAMES_PER_S = 20
 _STATUS_US = 250_000
@@ -239,15 +238,3 @@ class Publisher(Sink):
         slow_link = self._console.bytes_per_s < 100_000
         frames_per_s = _SLOW_LINK_FRAMES_PER_S if slow_link else _FRAMES_PER_S
         return max(1, min(int(items_per_s / frames_per_s), most * 3 // 4))
-
-
-def time_a_step(console: Console, framer: Framer) -> int:
-    """Microseconds for the link's longest step: making a frame, or sending a piece of it."""
-    payload = bytearray(STREAM_HEADER_BYTES + 4 * MOST_PACED_WORDS + 4)
-    times = []
-    for _ in range(3):
-        began = ticks_us()
-        framer.send(payload, len(payload) - CRC_BYTES)
-        times.append(ticks_diff(ticks_us(), began))
-    console.outbox.clear()
-    return max(min(times), console.time_a_piece())

@@ -9,7 +9,12 @@ from micropython import const
 
 from tkp import chip
 from tkp.clock import sleep_us, ticks_add, ticks_diff, ticks_ms, ticks_us
-from tkp.link.console import Console
+from tkp.link.console import MOST_PACED_WORDS, Console
+from tkp.protocol import CRC_BYTES, STREAM_HEADER_BYTES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from tkp.link.framer import Framer
 
 USUAL_BAUD = const(115_200)
 _FIFO_BYTES = const(120)  # of 128
@@ -61,8 +66,18 @@ class UartConsole(Console):
             sleep_us(duration_us)
             self.count_idle(duration_us)
 
-    def time_a_piece(self) -> int:
-        """Call it with an empty outbox. It sends zeros, which a host skips."""
+    def time_a_step(self, framer: "Framer") -> int:
+        """Making a frame, or sending a piece of it. Call it with an empty outbox."""
+        payload = bytearray(STREAM_HEADER_BYTES + 4 * MOST_PACED_WORDS + CRC_BYTES)
+        times = []
+        for _ in range(3):
+            began = ticks_us()
+            framer.send(payload, len(payload) - CRC_BYTES)
+            times.append(ticks_diff(ticks_us(), began))
+        return max(min(times), self._time_a_piece())
+
+    def _time_a_piece(self) -> int:
+        """It sends zeros, which a host skips."""
         times = []
         for _ in range(3):
             self.outbox.clear()

@@ -135,6 +135,7 @@ class DmaSampler(Sampler):
                 ctrl=control,
                 trigger=channel is self._first,
             )
+        self._batch = min(self._batch, self.block)
         self._read = self._backlog = 0
         self._looked_ms = ticks_ms()
         selected = _CS_EN | self._input << _CS_AINSEL_SHIFT
@@ -180,7 +181,7 @@ class DmaSampler(Sampler):
         return backlog <= _SAFE_BACKLOG
 
     def rest_us(self) -> int:
-        wanted = (self._batch if self._batch < self.block else self.block) - self._backlog
+        wanted = self._batch - self._backlog
         return wanted * self._period_us_q4 >> 4 if wanted > 0 else 0
 
     def _unread(self) -> int:

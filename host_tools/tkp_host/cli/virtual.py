@@ -48,7 +48,7 @@ def command(
     """Run a virtual board until stopped. Its serial device is the first line printed."""
     virtual = VirtualBoard(
         signal or "sine",
-        board=board or "pico",
+        board=board,
         fs=fs,
         tone=carrier,
         channel=channel,

@@ -26,6 +26,7 @@ from tkp_host.reference import find_carrier
 from tkp_host.reference.inputs import one_channel, plain, require_finite, require_length
 
 _I2S_DEFAULT_FS_HZ = 48_000
+_BYTECODE_DEFAULT_FS_HZ = 2000
 _LINK_SHARE_FOR_RAW = 0.85
 
 
@@ -176,6 +177,8 @@ class Board:
     def default_fs(self, settings: StreamSettings) -> float:
         """A playing recording's rate, else the board's usual one, raised for a fast carrier."""
         usual = _I2S_DEFAULT_FS_HZ if settings.i2s else self.spec.default_fs_hz
+        if not settings.i2s and (settings.math == "float" or settings.kernel == "python"):
+            usual = min(usual, _BYTECODE_DEFAULT_FS_HZ)
         if self.info.signal_fs_hz:
             return self.info.signal_fs_hz
         if not settings.carrier or check_number("carrier", settings.carrier) < 0:
@@ -198,10 +201,11 @@ class Board:
             limits.append(int(self.info.signal_samples * (1 if same_rate else stretch)))
         if not limits:
             return None
+        window = info.plan.span + info.decimate
         if not (values := info.plan.values_in(min(limits))):
             raise SettingsError(
-                f"{min(limits) / info.fs_hz:g} s of signal is too short: one value takes "
-                f"{(info.plan.span + info.decimate) / info.fs_hz:g} s"
+                f"{min(limits)} samples of signal is too short: one value takes "
+                f"{window}, or {window / info.fs_hz:g} s"
             )
         return values
 

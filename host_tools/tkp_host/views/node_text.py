@@ -110,7 +110,7 @@ def _alarms(settings: Facts) -> Iterator[str]:
 
 def _log_use(status: Facts) -> str:
     log, settings = status["log"], status["settings"]
-    text = f"{log['records']:,} records"
+    text = f"{log['records']:,} record{'' if log['records'] == 1 else 's'}"
     if settings:
         share = log["used_bytes"] / settings["log_bytes"]
         days = log["days_that_fit"]

@@ -13,7 +13,14 @@ from tkp_host.errors import BoardError, SettingsError
 from tkp_host.virtual.analog import Analog, OutputChange
 from tkp_host.virtual.cable import Cable
 from tkp_host.virtual.faults import Faults
-from tkp_host.virtual.flash import NODE_SETTINGS, capacity_bytes, describe_signal, install_firmware
+from tkp_host.virtual.flash import (
+    NODE_SETTINGS,
+    capacity_bytes,
+    describe_signal,
+    install_firmware,
+    remember_board,
+    remembered_board,
+)
 from tkp_host.virtual.pacing import Pacer
 from tkp_host.virtual.ports import make_port
 from tkp_host.virtual.process import BoardProcess, choose_runtime
@@ -36,7 +43,7 @@ class VirtualBoard:
         self,
         signal: Signal = "sine",
         *,
-        board: str | Path | BoardSpec = "pico",
+        board: str | Path | BoardSpec | None = None,
         fs: float | None = None,
         tone: float | None = None,
         channel: int | str | None = None,
@@ -54,7 +61,7 @@ class VirtualBoard:
             raise SettingsError(
                 f"an RC corner of {rc_corner_hz} Hz is impossible: give more than 0"
             )
-        self.spec = load_board(board)
+        self.spec = load_board(board or remembered_board(flash))
         self.runtime = choose_runtime(runtime)
         self.faults = faults or Faults()
         self.boots = 0
@@ -76,6 +83,7 @@ class VirtualBoard:
         if not self._supervisor:
             self._folder.mkdir(exist_ok=True)
             self.flash.mkdir(parents=True, exist_ok=True)
+            remember_board(self.flash, self.spec)
             if self._firmware:
                 install_firmware(self.flash)
             self.plug()

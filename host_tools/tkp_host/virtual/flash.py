@@ -9,11 +9,13 @@ import tkp
 from tkp.errors import TkpError
 from tkp.node.documents import decode
 from tkp.protocol import NODE_FOLDER
-from tkp_host.boards import BoardSpec
+from tkp_host.boards import BoardSpec, builtin_boards
 from tkp_host.virtual.signals import Source
 
 NODE_SETTINGS = f"{NODE_FOLDER[1:]}/settings"
 
+_BOARD_NOTE = ".tkp-board"
+_USUAL_BOARD = "pico"
 _MAIN = "import tkp.app\ntkp.app.run()\n"
 _KIB = {"rp2040": 1408, "rp2350": 3072, "esp32": 2048, "esp32s3": 6144, "esp32c3": 2048}
 _RADIO_KIB = {"rp2040": 560, "rp2350": 512}
@@ -23,6 +25,20 @@ def capacity_bytes(spec: BoardSpec) -> int:
     """The size of the file system in the stock image."""
     radio_kib = _RADIO_KIB.get(spec.chip, 0) if " W " in spec.machine else 0
     return 1024 * (_KIB[spec.chip] - radio_kib)
+
+
+def remember_board(root: Path, spec: BoardSpec) -> None:
+    """A node's settings fit one kind of board, so its folder notes which."""
+    if spec.name != _USUAL_BOARD and spec.name in builtin_boards():
+        (root / _BOARD_NOTE).write_text(spec.name)
+    else:
+        (root / _BOARD_NOTE).unlink(missing_ok=True)
+
+
+def remembered_board(root: str | Path | None) -> str:
+    if root is None or not (note := Path(root) / _BOARD_NOTE).is_file():
+        return _USUAL_BOARD
+    return note.read_text(errors="replace").strip()
 
 
 def install_firmware(root: Path) -> None:

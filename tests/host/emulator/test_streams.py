@@ -50,6 +50,18 @@ def test_rate_is_held(board, settings):
         assert outcome.steady.cpu_load < 0.95
 
 
+def test_float_arithmetic_fits_the_default_rate_in_32_bit_floats(board):
+    with board.stream(carrier=170, math="float", seconds=0.3) as stream:
+        got = collect(stream)
+    expected = stream.info.reference().feed(board.model.source.codes(0, 600, 2000)).counts
+    np.testing.assert_allclose(got.envelope, expected * stream.info.volts_per_count, rtol=1e-3)
+    assert stream.cpu_load < 0.8
+
+
+def test_the_carrier_is_measured_in_32_bit_arithmetic(board):
+    assert board.stream(fs=200_000).info.carrier_hz == pytest.approx(10_000, rel=1e-3)
+
+
 def test_a_stalled_host_gives_a_counted_gap(board):
     with board.stream(fs=50_000, carrier=4000, decimate=1, seconds=0.15) as stream:
         board.model.stall_host(0.1)
@@ -62,6 +74,7 @@ def test_a_chain_that_is_too_slow_is_lapped_and_counts_it(board):
     with board.stream(**FULL_RATE, cull=True, seconds=0.06) as stream:
         got = collect(stream)
     assert stream.lost > 0
+    assert stream.values > 100
     assert_exact(got, stream, board.model.source.codes(0, 30_000, 500_000))
 
 
