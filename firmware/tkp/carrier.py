@@ -45,11 +45,14 @@ class _Peak:
         bins = list(power[first : last + 1])
         top = self.top = max(bins)
         at = first + bins.index(top)
-        below, middle, above = (math.sqrt(power[at + step]) for step in (-1, 0, 1))
-        self.cycles = at + 2 * (above - below) / (below + 2 * middle + above + 1)
+        # The centre of gravity is right for a keyed tone's broad peak too, unlike a fitted curve.
+        steps = range(-min(at - 1, 3), 4)
+        weight = sum(power[at + step] for step in steps)
+        self.cycles = at + sum(step * power[at + step] for step in steps) / (weight + 1)
+        is_summit = top >= power[at - 1]
         nearby = power[max(1, at - _NEIGHBOURS) : at + _NEIGHBOURS]
-        self.is_tone = top > _TONE_OVER_NEIGHBOURS * _median(nearby) and middle >= below
-        self.stands_out = top > _PEAK_OVER_NOISE * _median(power[1:]) and middle >= below
+        self.is_tone = top > _TONE_OVER_NEIGHBOURS * _median(nearby) and is_summit
+        self.stands_out = top > _PEAK_OVER_NOISE * _median(power[1:]) and is_summit
 
 
 def _median(values: "array[int]") -> int:

@@ -116,7 +116,8 @@ def test_silence_or_noise_has_no_carrier(noise_v):
 
 def test_the_beacons_carrier_is_found(shared_data):
     with virtual(signal=shared_data / "signals" / "cw_beacon_short.wav") as board:
-        assert board.stream().info.carrier_hz == pytest.approx(575, rel=5e-3)
+        # It follows 2.8 s of noise, and each element chirps down from 583 Hz to 574.
+        assert 574 <= board.stream().info.carrier_hz <= 583
 
 
 @pytest.mark.parametrize(
