@@ -7,10 +7,8 @@ from tkp.acquisition import Acquisition
 from tkp.board_plan import BoardPlan
 from tkp.chain import Chain, make_chain
 from tkp.clock import ticks_diff, ticks_us
-from tkp.errors import SettingsError
 from tkp.protocol import MICRO
 from tkp.samplers import open_sampler
-from tkp.words import MAX_CODE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,6 +40,11 @@ def prepare(
     gc.collect()
     sampler = _packed(open_sampler, settings)
     sampler_opened(sampler)
+    bias = None
+    if settings.bias_uv is not None:
+        from tkp.bias_checks import bias_counts
+
+        bias = bias_counts(settings.bias_uv, sampler)
     carrier_uhz = settings.carrier_uhz
     if carrier_uhz is None:
         from tkp.carrier import measure_carrier_uhz
@@ -54,7 +57,7 @@ def prepare(
         sampler.fs_uhz,
         carrier_uhz,
         lag=settings.lag,
-        bias=_bias_counts(settings.bias_uv, sampler),
+        bias=bias,
         decimate=settings.decimate or _fitting_decimate(settings, sampler, values_per_s),
         band=settings.band_uhz,
         cull=settings.cull,
@@ -90,20 +93,6 @@ def _fitting_decimate(settings: "Settings", sampler: "Sampler", values_per_s: in
     most = _MOST_SLOW_WORDS_A_SECOND if _is_slow(settings) else _MOST_WORDS_A_SECOND
     rate_uhz = min(values_per_s, most) * MICRO // (2 if settings.frequency else 1)
     return 1 if settings.source == "inject" else -(-sampler.fs_uhz // rate_uhz)
-
-
-def _bias_counts(bias_uv: "int | None", sampler: "Sampler") -> "int | None":
-    if bias_uv is None:
-        return None
-    counts = (bias_uv * 8192 // sampler.full_scale_uv + 1) // 2 + sampler.zero_code
-    if not 0 <= counts <= MAX_CODE:
-        per_count = sampler.full_scale_uv / 4096 / MICRO
-        lowest = -sampler.zero_code * per_count
-        raise SettingsError(
-            "bias %g %s is outside the input's range: use %g to %g, or auto"
-            % (bias_uv / MICRO, sampler.unit, lowest, lowest + MAX_CODE * per_count)
-        )
-    return counts
 
 
 def _make_timed_chain(

@@ -58,13 +58,19 @@ _ring_store: "array[int] | None" = None
 def _aligned_array() -> "array[int] | None":
     """The heap gives out its first gap that fits. So a trial array shows where that is, and a
     spacer put there in its place pushes the next array to an aligned address."""
-    spacers = []
+    spacers: "list[object]" = []
     try:
-        for _ in range(4):
+        tried = 0
+        for _ in range(8):
             trial = array("H", range(_RING))
-            short_by = -uctypes.addressof(trial) % (2 * _RING)
+            address = uctypes.addressof(trial)
+            short_by = -address % (2 * _RING)
             if not short_by:
                 return trial
+            if address == tried:  # The spacer did not fit that gap, so plug it instead.
+                spacers[-1] = trial
+                continue
+            tried = address
             del trial
             gc.collect()
             spacers.append(bytearray(2 * _RING + short_by))
