@@ -10,13 +10,16 @@ DROPPED_BLOCK = (
 _track, _start = Acquisition.track, Acquisition.start
 def start(self):
     self.until_drop = self.sampler.fs_uhz // 3_000_000
+    self.to_drop = self.sampler.fs_uhz // 250_000_000  # 4 ms: a block at the ring's end is short.
     _start(self)
 def track(self):
     if self.until_drop < 0 and self.description["source"] == "adc":
         count = self.sampler.take()
         if count:
             self.sampler.release(count)
-            self.until_drop = 1 << 29
+            self.to_drop -= count
+            if self.to_drop <= 0:
+                self.until_drop = 1 << 29
         return
     _track(self)
     self.until_drop -= self.samples
