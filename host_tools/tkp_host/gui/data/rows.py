@@ -41,7 +41,12 @@ class Rows(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
         parts = [part for part in parts if part.size] or [cls.blank()]
-        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
+        columns = zip(*(part.columns for part in parts), strict=True)
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, columns))
+
+    @property
+    def columns(self) -> Sequence[NDArray[Any]]:
+        return self
 
     @property
     def size(self) -> int:
@@ -52,7 +57,7 @@ class Rows(NamedTuple):
         return (self.low.astype(np.float64) + self.high) / 2
 
     def cut(self, start: int, stop: int) -> "Rows":
-        return Rows._make(column[start:stop] for column in self)
+        return Rows._make(column[start:stop] for column in self.columns)
 
     def flagged(self, flag: Flag) -> NDArray[np.bool_]:
         return (self.flags & np.uint8(flag)) > 0
@@ -128,7 +133,7 @@ class Shelf:
     def append(self, rows: Rows) -> None:
         while rows.size:
             count = min(rows.size, self._page_rows - self._filled)
-            for stored, new in zip(self._open, rows, strict=True):
+            for stored, new in zip(self._open.columns, rows.columns, strict=True):
                 stored[self._filled : self._filled + count] = new[:count]
             self._filled += count
             rows = rows.cut(count, rows.size)
