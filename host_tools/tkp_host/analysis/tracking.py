@@ -36,9 +36,6 @@ def track(
     chain = FloatChain(fs, carrier, **settings)
     plan = chain.plan
     require_length(len(x), plan.span + plan.decimate, f"a carrier of {carrier:g} Hz")
-    block = max(_BLOCK_SAMPLES, 2 * plan.span)
-    sums = (
-        chain.sums(x[at : at + block], last=at + block >= len(x)) for at in range(0, len(x), block)
-    )
+    sums = chain.sums_to_the_end(x, _BLOCK_SAMPLES)
     values = np.concatenate([chain.amplitudes(each) for each in sums])
     return Envelope(values, fs / plan.decimate, start_s + plan.first_time_s, plan)

@@ -81,9 +81,7 @@ def _fill(out: Floats, x: NDArray[Any], chain: FloatChain, measure: Callable[...
         end += plan.values_in(len(x))
         plain_amplitudes(x, plan, out[first:end])
     else:
-        block = max(_BLOCK_SAMPLES, 2 * plan.span)
-        for start in range(0, len(x), block):
-            sums = chain.sums(x[start : start + block], last=start + block >= len(x))
+        for sums in chain.sums_to_the_end(x, _BLOCK_SAMPLES):
             measure(chain, sums, out[end : end + len(sums.psi)])
             end += len(sums.psi)
     out[:first] = out[first]

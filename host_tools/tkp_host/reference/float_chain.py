@@ -1,7 +1,7 @@
 """The chain in 64-bit floats."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -78,6 +78,12 @@ class FloatChain:
         sums = self._sums.feed(x.astype(np.float64, copy=False), last)
         self._values_made += len(sums.psi)
         return sums
+
+    def sums_to_the_end(self, x: NDArray[Any], block: int) -> Iterator[Energies]:
+        """The sums of a whole signal, from about `block` samples at a time."""
+        block = max(block, 2 * self.plan.span)
+        for start in range(0, len(x), block):
+            yield self.sums(x[start : start + block], last=start + block >= len(x))
 
     def amplitudes(self, sums: Energies, out: Floats | None = None) -> Floats:
         amplitudes = np.sqrt(np.maximum(sums.psi * self._power_gain, 0), out=out)
