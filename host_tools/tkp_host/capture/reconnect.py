@@ -59,8 +59,7 @@ class Reconnector:
             raise BoardError(f"another board is on {board.port} now: plug the first one back in")
         if self._baud:
             board.channel.set_baud(self._baud)
-        reply = board.channel.command("configure", **board.message_for(self._settings))
-        info = StreamInfo.from_reply(reply)
+        info = board.configure(board.message_for(self._settings))
         for name in _FIXED:
             if (now := getattr(info, name)) != (before := getattr(self._info, name)):
                 raise BoardError(f"the board's {name} is {now} now, not {before}: start afresh")

@@ -122,7 +122,7 @@ class Board:
         try:
             if baud is not None:
                 self.channel.set_baud(check_whole("baud", baud, BAUD_RATE, 2_000_000))
-            info = self._configure(message)
+            info = self.configure(message)
             if raw:
                 _check_room_for_raw(info)
             return self.start(info, self.values_to_send(info, seconds), raw=raw)
@@ -140,7 +140,7 @@ class Board:
             carrier = find_carrier(samples, fs, settings.get("band"))
         message = StreamSettings(fs=fs, carrier=carrier, **settings).message(None)
         self._end_stream()
-        info = self._configure(message)
+        info = self.configure(message)
         require_length(len(samples), info.plan.span + info.decimate, "one value")
         stream = self.start(info, None)
 
@@ -190,7 +190,8 @@ class Board:
         """Bytes of heap `used` and `free`. It collects garbage, so it disturbs a fast stream."""
         return self.channel.command("memory")
 
-    def _configure(self, message: dict[str, Any]) -> StreamInfo:
+    def configure(self, message: dict[str, Any]) -> StreamInfo:
+        """Readies the board for `start`, with a message such as `message_for` makes."""
         return StreamInfo.from_reply(self.channel.command("configure", **message))
 
     def values_to_send(self, info: StreamInfo, seconds: float | None) -> int | None:
