@@ -52,8 +52,7 @@ line_choice = options.together(
 
 
 def outputs(csv_help: str) -> options.Decorator:
-    csv_file = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
-    output = click.option("-o", "--output", type=csv_file, help=csv_help)
+    output = click.option("-o", "--output", type=options.FILE_OR_DASH, help=csv_help)
     return options.together(output, options.plot, options.as_json)
 
 

@@ -36,7 +36,7 @@ _NEGATIVE_SHARE_WARNED = 0.1
 @click.option(
     "-o",
     "--output",
-    type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
+    type=options.FILE_OR_DASH,
     help="Write the values: CSV, `-` for standard output, or compact if it ends in .npy.",
 )
 @click.option("--overwrite", is_flag=True, help="Let -o replace a recording from a board.")

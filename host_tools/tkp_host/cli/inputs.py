@@ -6,11 +6,10 @@ from pathlib import Path
 
 import click
 
+from tkp_host.cli import options
 from tkp_host.files import Signal, Source, Stretch, open_source
 
-file_argument = click.argument(
-    "file", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path)
-)
+file_argument = click.argument("file", type=options.FILE_OR_DASH)
 
 
 def warn(message: str) -> None:

@@ -85,7 +85,7 @@ def show_status(as_json: bool, **where: Any) -> None:
 @click.option(
     "-o",
     "--output",
-    type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
+    type=options.FILE_OR_DASH,
     help="Write the CSV here.  [default: standard output]",
 )
 @options.plot

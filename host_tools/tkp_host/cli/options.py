@@ -52,6 +52,7 @@ FREQUENCY = _Parsed("HZ", parse_frequency)
 NUMBER = _Parsed("VALUE", _finite)
 DURATION = _Parsed("S", _duration)
 FILE = click.Path(dir_okay=False, path_type=Path)
+FILE_OR_DASH = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
 
 
 def together(*decorators: Decorator) -> Decorator:

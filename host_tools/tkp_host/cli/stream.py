@@ -37,7 +37,7 @@ from tkp_host.views.stream_text import describe_stream, summary
     "--output",
     "outputs",
     multiple=True,
-    type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
+    type=options.FILE_OR_DASH,
     help="Record: CSV, `-` for standard output, or compact if it ends in .npy. Several boards "
     "take one each, or number a single name.",
 )
