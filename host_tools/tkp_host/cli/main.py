@@ -13,7 +13,7 @@ EXIT_FAILED = 1
 EXIT_USAGE = 2
 EXIT_VALUES_LOST = 3
 
-# Each is `command` in the module of that name, imported only when it runs.
+# Each is `command` in the module of that name in `commands`, imported only when it runs.
 COMMANDS = {
     "demo": "Start a virtual board, track a signal and show the result.",
     "stream": "Stream the envelope from a board to the terminal, a file or a pipe.",
@@ -40,7 +40,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return import_module(f"tkp_host.cli.{cmd_name}").command
+        return import_module(f"tkp_host.cli.commands.{cmd_name}").command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

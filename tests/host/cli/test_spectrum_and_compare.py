@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.analysis import AM_FS_HZ, am, run, run_json, wav
 from tests.support.recordings import METADATA, block
-from tkp_host.cli import compare, spectrum
+from tkp_host.cli.commands import compare, spectrum
 from tkp_host.files import RecordingWriter
 
 BEARINGS = [("mfpt_inner_vload_1.mat", 117.9), ("mfpt_outer_vload_1.mat", 80.1)]
