@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 import tkp.kernels
 from benchmarks.machine_code.cpu import Cpu
 from benchmarks.machine_code.mpy import Function, machine_code
-from tkp.chain import Chain
+from tkp.chain.base import Chain
 
 _KERNELS = Path(tkp.kernels.__file__).parent
 

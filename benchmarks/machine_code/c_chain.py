@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from benchmarks.machine_code.cpu import Cpu
 from benchmarks.machine_code.mpy import Function
-from tkp import tables, words
-from tkp.board_plan import BoardPlan
+from tkp import words
+from tkp.plan import tables
+from tkp.plan.board import BoardPlan
 
 COMPILER = "arm-none-eabi-gcc"
 _OPTIONS = "-O2 -mcpu=cortex-m0plus -mthumb -Wall -Werror -nostdlib -Wl,-e,roots"

@@ -8,16 +8,16 @@ import os
 # buffer fits. This has to come before the imports; `App` ends it.
 gc.threshold(24_576)  # type: ignore[attr-defined]
 
-from tkp import protocol
 from tkp.clock import ticks_diff, ticks_ms
 from tkp.errors import TkpError
-from tkp.identity import identity, memory
+from tkp.link import protocol
 from tkp.link.console import open_console
 from tkp.link.framer import Framer
+from tkp.link.identity import identity, memory
+from tkp.link.loop import Loop
 from tkp.link.publisher import Publisher
 from tkp.link.responder import Responder
-from tkp.loop import Loop
-from tkp.plan import check_whole
+from tkp.plan.checks import check_whole
 from tkp.prepare import prepare
 from tkp.settings import Settings
 
@@ -25,11 +25,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from tkp.acquisition import Acquisition, Sink
+    from tkp.engine.one_core import Acquisition, Sink
     from tkp.link.responder import Handler
     from tkp.node.node import Node
-    from tkp.protocol import Message
     from tkp.samplers.base import Sampler
+    from tkp.settings import Message
 
 _PROGRESS_MS = 500
 _ENOENT = 2
@@ -190,7 +190,9 @@ class App:
 
     def _on_demand(self, name: str) -> "Handler":
         def handler(**arguments: "Any") -> "Message":
-            return __import__("tkp." + name, None, None, ["_"]).command(self, **arguments)
+            return __import__(
+                "tkp." + ("" if name == "node" else "commands.") + name, None, None, ["_"]
+            ).command(self, **arguments)
 
         return handler
 

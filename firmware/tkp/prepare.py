@@ -3,21 +3,22 @@
 import gc
 from array import array
 
-from tkp.acquisition import Acquisition
-from tkp.board_plan import BoardPlan
-from tkp.chain import Chain, make_chain
+from tkp.chain import make_chain
+from tkp.chain.base import Chain
 from tkp.clock import ticks_diff, ticks_us
-from tkp.protocol import MICRO
+from tkp.engine.one_core import Acquisition
+from tkp.errors import SettingsError
+from tkp.plan.board import BoardPlan
 from tkp.samplers import open_sampler
+from tkp.words import MAX_CODE, MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from tkp.protocol import Message
     from tkp.samplers.base import Sampler
-    from tkp.settings import Settings
+    from tkp.settings import Message, Settings
 
 MOST_WORDS_A_BLOCK = 500  # With its header, CRC and COBS, a frame of them is just under 2 kB.
 _MOST_WORDS_A_SECOND = 20_000  # By default; about a tenth of an RP2040.
@@ -42,12 +43,10 @@ def prepare(
     sampler_opened(sampler)
     bias = None
     if settings.bias_uv is not None:
-        from tkp.bias_checks import bias_counts
-
-        bias = bias_counts(settings.bias_uv, sampler)
+        bias = _bias_counts(settings.bias_uv, sampler)
     carrier_uhz = settings.carrier_uhz
     if carrier_uhz is None:
-        from tkp.carrier import measure_carrier_uhz
+        from tkp.chain.carrier import measure_carrier_uhz
 
         if sampler.paced:  # It has to know its step first; any carrier tells that well enough.
             _make_timed_chain(BoardPlan(8, 1), settings, sampler, other_step_us)
@@ -81,6 +80,18 @@ def _packed(make: "Callable[..., Any]", *arguments: "Any") -> "Any":
         return make(*arguments)
     finally:
         gc.threshold(-1)  # type: ignore[attr-defined]
+
+
+def _bias_counts(bias_uv: int, sampler: "Sampler") -> int:
+    counts = (bias_uv * 8192 // sampler.full_scale_uv + 1) // 2 + sampler.zero_code
+    if not 0 <= counts <= MAX_CODE:
+        per_count = sampler.full_scale_uv / 4096 / MICRO
+        lowest = -sampler.zero_code * per_count
+        raise SettingsError(
+            "bias %g %s is outside the input's range: use %g to %g, or auto"
+            % (bias_uv / MICRO, sampler.unit, lowest, lowest + MAX_CODE * per_count)
+        )
+    return counts
 
 
 def _is_slow(settings: "Settings") -> bool:

@@ -1,14 +1,14 @@
 """The settings of an acquisition, as they travel in a `configure` command."""
 
 from tkp.errors import SettingsError
-from tkp.plan import MAX_DECIMATE, check_rate, check_whole
-from tkp.protocol import MICRO
+from tkp.plan.checks import MAX_DECIMATE, check_band, check_rate, check_whole
+from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from tkp.protocol import Message
+    Message = dict[str, Any]
 
 _LOWEST_FS_UHZ = MICRO // 100
 _FARTHEST = 10**18
@@ -64,8 +64,6 @@ class Settings(Fields):
         self.decimate: "int | None" = self._whole("decimate", None, 1, MAX_DECIMATE)
         self.band_uhz: "list[int] | None" = self._wholes("band_uhz", 2, _FARTHEST)
         if self.band_uhz:
-            from tkp.band_checks import check_band
-
             check_band(self.band_uhz, self.fs_uhz, MICRO)
         self.cull: bool = self._choice("cull", (False, True))
         self.frequency: bool = self._choice("frequency", (False, True))

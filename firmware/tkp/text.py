@@ -6,18 +6,17 @@ import sys
 
 from micropython import const
 
-from tkp import chip
+from tkp.board import chip
 from tkp.clock import ticks_diff, ticks_ms, ticks_us
 from tkp.errors import SettingsError
 from tkp.link.console import UsbConsole, is_ready, open_console, poller
+from tkp.link.loop import Loop
 from tkp.link.outbox import Outbox
-from tkp.loop import Loop
-from tkp.plan import MAX_DECIMATE, check_number, check_rate
+from tkp.link.text_lines import GAP, ArduinoLines, CsvLines, TeleplotLines
+from tkp.plan.checks import MAX_DECIMATE, check_number, check_rate
 from tkp.prepare import prepare
-from tkp.protocol import MICRO
 from tkp.settings import Settings
-from tkp.text_lines import GAP, ArduinoLines, CsvLines, TeleplotLines
-from tkp.words import CLIPPED, FLAG_BITS
+from tkp.words import CLIPPED, FLAG_BITS, MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """The tracker as a library: ADC codes in, amplitudes out."""
 
-from tkp import buffers
+from tkp.board import buffers
 from tkp.words import FLAG_MASK, MAX_CODE, TURN, counts
 
 TYPE_CHECKING = False
@@ -30,9 +30,9 @@ class Tracker:
         **settings: "Any",
     ) -> None:
         # Imported here, so that a host can import the protocol without the chain.
-        from tkp.board_plan import BoardPlan
         from tkp.chain import make_chain
-        from tkp.plan import check_whole
+        from tkp.plan.board import BoardPlan
+        from tkp.plan.checks import check_whole
 
         self.plan = BoardPlan(fs, carrier, **settings)
         self.chain = make_chain(self.plan, check_whole("block", block, 1, 16384), math, kernel)

@@ -16,6 +16,7 @@ PER_COUNT = 1 << (FLAG_BITS + FRACTION_BITS)
 
 MAX_CODE = 4095
 TURN = 1 << 30  # Angles are whole numbers of 1/TURN of a circle.
+MICRO = 1_000_000  # Frequencies travel as whole microhertz: a board's floats are too short.
 
 
 def counts(word: int) -> float:

@@ -338,8 +338,11 @@ def test_missing_or_mismatched_firmware_says_to_deploy(tmp_path):
     with pytest.raises(tkp_host.TkpError, match="no tkp firmware: run `tkp deploy`"):
         tkp_host.connect("virtual", firmware=False)
     for change, words in [
-        ("import tkp.identity as i; i.VERSION = '0.0.1'", "firmware 0.0.1 .* run `tkp deploy`"),
-        ("import tkp.protocol as p; p.PROTOCOL_VERSION = 9", "protocol 9 .* run `tkp deploy`"),
+        (
+            "import tkp.link.identity as i; i.VERSION='0.0.1'",
+            "firmware 0.0.1 .* run `tkp deploy`",
+        ),
+        ("import tkp.link.protocol as p; p.PROTOCOL_VERSION = 9", "protocol 9 .* run `tkp deploy`"),
     ]:
         (tmp_path / "main.py").write_text(f"{change}\nimport tkp.app\ntkp.app.run()\n")
         with pytest.raises(tkp_host.TkpError, match=words):

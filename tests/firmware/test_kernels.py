@@ -138,7 +138,7 @@ try:
 except ValueError as error:
     refusal = str(error)
 singles = [value for value in map(single.update, given) if value is not None]
-loaded = [name for name in sys.modules if name in ("tkp.protocol", "tkp.app", "machine")]
+loaded = [name for name in sys.modules if name in ("tkp.link.protocol", "tkp.app", "machine")]
 print(json.dumps([whole.feed(given), singles, whole.frequency_hz, refusal, loaded]))
 """
     codes = tone(20, 1000)

@@ -16,9 +16,10 @@ from benchmarks.machine_code.cpu import Cpu
 from benchmarks.machine_code.mpy import Function, compile_mpy
 from tests.support import chain_cases
 from tests.support.chain_cases import FS, square
-from tkp import kernels, tables
+from tkp import kernels
 from tkp.chain import make_chain
-from tkp.plan import MAX_DECIMATE
+from tkp.plan import tables
+from tkp.plan.checks import MAX_DECIMATE
 from tkp_host.reference import IntegerChain
 
 FIRMWARE = Path(tkp.__file__).parent

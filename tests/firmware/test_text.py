@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import tkp_host
 from tests.support import plotters
 from tests.support.streams import noise_volts
-from tkp.text_lines import scale
+from tkp.link.text_lines import scale
 from tkp_host.emulator import EmulatedPico
 from tkp_host.reference.integer_chain import IntegerChain
 from tkp_host.virtual import Faults, VirtualBoard

@@ -7,10 +7,9 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["tkp", "tkp_host"]):
-    import tkp.band_checks
-    import tkp.float_chain
-    import tkp.lag_checks
-    import tkp.option_chain  # noqa: F401
+    import tkp.chain.floating
+    import tkp.chain.options
+    import tkp.plan.band  # noqa: F401
     import tkp_host.files  # noqa: F401
     from tests.fuzz.targets import SEEDS, TARGETS
 

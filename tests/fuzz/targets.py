@@ -12,12 +12,13 @@ import numpy as np
 
 import tkp_host
 from tests.support import frames as wire
-from tkp import protocol
-from tkp.board_plan import BoardPlan
 from tkp.chain import make_chain
+from tkp.link import protocol
 from tkp.node import documents, records
 from tkp.node.settings import NodeSettings
+from tkp.plan.board import BoardPlan
 from tkp.settings import Settings
+from tkp.words import MICRO
 from tkp_host.errors import BoardError, InputError, SettingsError, TkpError
 from tkp_host.link.assembler import Assembler
 from tkp_host.link.frames import FrameDecoder
@@ -52,7 +53,7 @@ def commands(data):
             band=settings.band_uhz,
             cull=settings.cull,
             frequency=settings.frequency,
-            per_hz=protocol.MICRO,
+            per_hz=MICRO,
         )
         chain = make_chain(plan, 16, settings.math)
         values = chain.process(array("H", [0, 4095, 4095, 0] * 4), 0, 16)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tkp.errors import SettingsError
-from tkp.plan import MAX_DECIMATE
+from tkp.plan.checks import MAX_DECIMATE
 from tkp_host.reference import IntegerChain
 
 FS = 48_000

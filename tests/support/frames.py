@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 from cobs import cobs
 
-from tkp import protocol
+from tkp.link import protocol
 from tkp.words import PER_COUNT
 from tkp_host.link import StreamInfo
 

@@ -1,4 +1,4 @@
-"""The band-pass of `tkp.band` in viper. Signals carry 2 fraction bits, and states 13 more."""
+"""The band-pass of `tkp.plan.band` in viper. Signals carry 2 fraction bits, and states 13 more."""
 
 import micropython
 from micropython import const

@@ -3,10 +3,10 @@
 import select
 import sys
 
-from tkp import chip
+from tkp.board import chip
 from tkp.clock import sleep_us, ticks_diff, ticks_us
 from tkp.link.outbox import Outbox
-from tkp.protocol import COUNTER_MASK
+from tkp.link.protocol import COUNTER_MASK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

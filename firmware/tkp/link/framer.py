@@ -5,7 +5,7 @@ from array import array
 
 from tkp import kernels
 from tkp.link.console import Console
-from tkp.protocol import CRC_BYTES
+from tkp.link.protocol import CRC_BYTES
 
 _ALL_ONES = 0xFFFFFFFF
 

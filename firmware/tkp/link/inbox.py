@@ -4,7 +4,7 @@ import select
 import sys
 
 from tkp.link.console import Console, poller
-from tkp.protocol import HEARTBEAT, MAX_COMMAND_BYTES
+from tkp.link.protocol import HEARTBEAT, MAX_COMMAND_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,14 +2,14 @@
 
 import struct
 
-from tkp import protocol
-from tkp.acquisition import Acquisition, Sink
 from tkp.clock import ticks_diff, ticks_us
-from tkp.counter import Counter
+from tkp.engine.one_core import Acquisition, Sink
+from tkp.link import protocol
 from tkp.link.console import MOST_PACED_WORDS, Console
+from tkp.link.counter import Counter
 from tkp.link.framer import Framer
+from tkp.link.protocol import COUNTER_MASK, CRC_BYTES, STREAM_HEADER_BYTES
 from tkp.prepare import MOST_WORDS_A_BLOCK
-from tkp.protocol import COUNTER_MASK, CRC_BYTES, STREAM_HEADER_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -3,8 +3,8 @@
 import json
 import struct
 
-from tkp import protocol
 from tkp.errors import SettingsError, TkpError
+from tkp.link import protocol
 from tkp.link.framer import Framer
 from tkp.link.inbox import Inbox
 
@@ -12,8 +12,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from tkp.loop import Loop
-    from tkp.protocol import Message
+    from tkp.link.loop import Loop
+    from tkp.settings import Message
 
     Handler = Callable[..., Message]
 

@@ -7,10 +7,10 @@ account of the FIFO, from the baud rate and the clock.
 import machine
 from micropython import const
 
-from tkp import chip
+from tkp.board import chip
 from tkp.clock import sleep_us, ticks_add, ticks_diff, ticks_ms, ticks_us
 from tkp.link.console import MOST_PACED_WORDS, Console
-from tkp.protocol import CRC_BYTES, STREAM_HEADER_BYTES
+from tkp.link.protocol import CRC_BYTES, STREAM_HEADER_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

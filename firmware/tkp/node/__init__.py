@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from tkp.app import App
-    from tkp.protocol import Message
+    from tkp.settings import Message
 
 
 def command(app: "App", action: str, **arguments: "Any") -> "Message":

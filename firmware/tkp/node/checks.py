@@ -2,16 +2,17 @@
 
 import machine
 
-from tkp import chip
+from tkp.board import chip
 from tkp.errors import SettingsError
+from tkp.link.protocol import COUNTER_BITS
 from tkp.node.records import FILE_BYTES
 from tkp.node.scale import Scale
 from tkp.node.settings import SMALLEST_LOG_BYTES, USUAL_LOG_BYTES, option_name
-from tkp.protocol import COUNTER_BITS, MICRO
+from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.acquisition import Acquisition
+    from tkp.engine.one_core import Acquisition
     from tkp.node.settings import NodeSettings
 
 _SPARE_BYTES = 8 * FILE_BYTES  # littlefs writes a block anew before it frees the old one.

@@ -8,14 +8,14 @@ from tkp.node.node import Node
 from tkp.node.records import ERROR
 from tkp.node.settings import NodeSettings
 from tkp.node.watchdog import reset_cause
-from tkp.plan import check_whole
+from tkp.plan.checks import check_whole
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from tkp.app import App
-    from tkp.protocol import Message
+    from tkp.settings import Message
 
 _MOST_RECORDS_A_READ = 32
 _FARTHEST = 1 << 60

@@ -5,11 +5,11 @@ import json
 import os
 
 from tkp.errors import TkpError
-from tkp.protocol import NODE_FOLDER
+from tkp.link.protocol import NODE_FOLDER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.protocol import Message
+    from tkp.settings import Message
 
 FORMAT_VERSION = 1
 _LONGEST_BYTES = 4096

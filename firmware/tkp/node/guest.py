@@ -2,14 +2,13 @@
 
 from tkp.errors import SettingsError
 from tkp.node.settings import option_name
-from tkp.protocol import MICRO
+from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from tkp.protocol import Message
-    from tkp.settings import Settings
+    from tkp.settings import Message, Settings
 
 _NO_MATTER = ("latency_us", "range_mv")
 

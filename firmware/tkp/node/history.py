@@ -9,7 +9,7 @@ from tkp.node.log import Log
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tkp.node.journal import Journal
-    from tkp.protocol import Message
+    from tkp.settings import Message
 
 _LONGEST_ERROR = 200
 

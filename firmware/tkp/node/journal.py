@@ -1,14 +1,16 @@
 """Records on their way to flash. Only `as_records` allocates."""
 
-from tkp import buffers, kernels
+from tkp import kernels
+from tkp.board import buffers
+from tkp.link.protocol import COUNTER_BITS, COUNTER_MASK
 from tkp.node import records
-from tkp.protocol import COUNTER_BITS, COUNTER_MASK, MICRO
+from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
 
-    from tkp.counter import Counter
+    from tkp.link.counter import Counter
     from tkp.node.scale import Scale
 
 MOST_EVENTS = 128

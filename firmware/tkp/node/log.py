@@ -2,9 +2,9 @@
 
 import os
 
+from tkp.link.protocol import NODE_FOLDER
 from tkp.node import documents, records
 from tkp.node.records import RECORD_BYTES, RECORDS_A_FILE
-from tkp.protocol import NODE_FOLDER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

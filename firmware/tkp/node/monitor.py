@@ -4,14 +4,15 @@ Once made, it never allocates. Its methods are small because MicroPython puts a 
 the heap.
 """
 
-from tkp import buffers, kernels
-from tkp.acquisition import Acquisition, Sink
-from tkp.counter import Counter
+from tkp import kernels
+from tkp.board import buffers
+from tkp.engine.one_core import Acquisition, Sink
+from tkp.link.counter import Counter
+from tkp.link.protocol import COUNTER_BITS, COUNTER_MASK
 from tkp.node import records
 from tkp.node.journal import AT_A_VALUE, Journal
 from tkp.node.records import ABOVE, BELOW, RAIL
-from tkp.protocol import COUNTER_BITS, COUNTER_MASK, MICRO
-from tkp.words import MAX_AMPLITUDE
+from tkp.words import MAX_AMPLITUDE, MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import gc
 
 import micropython
 
-from tkp import chip
+from tkp.board import chip
 from tkp.clock import ticks_diff, ticks_ms
 from tkp.errors import SettingsError, TkpError
 from tkp.node import documents
@@ -23,9 +23,9 @@ from tkp.node.watchdog import Watchdog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.acquisition import Acquisition
     from tkp.app import App
-    from tkp.protocol import Message
+    from tkp.engine.one_core import Acquisition
+    from tkp.settings import Message
 
 _TICK_MS = 20
 _MOST_VALUES_A_SECOND = 2000  # By default: half a millisecond to a value is quick enough.

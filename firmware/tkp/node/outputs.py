@@ -2,7 +2,7 @@
 
 import machine
 
-from tkp import chip
+from tkp.board import chip
 from tkp.node.records import ALARMS, FAULTS
 
 TYPE_CHECKING = False

@@ -9,7 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from tkp.acquisition import Acquisition
+    from tkp.engine.one_core import Acquisition
     from tkp.node.settings import NodeSettings
 
 _TRIES = 5

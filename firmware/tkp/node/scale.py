@@ -1,11 +1,11 @@
 """Between what a user sets and reads, and what the chain counts in. Everything here allocates."""
 
-from tkp.protocol import COUNTER_BITS, MICRO
-from tkp.words import FRACTION_BITS
+from tkp.link.protocol import COUNTER_BITS
+from tkp.words import FRACTION_BITS, MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.acquisition import Acquisition
+    from tkp.engine.one_core import Acquisition
 
 _FULL_SCALE_LEVEL = 4096 << FRACTION_BITS
 _CENTRE_BITS = 8

@@ -2,12 +2,12 @@
 
 from tkp.errors import SettingsError
 from tkp.node.records import FILE_BYTES, RECORDS_A_FILE
-from tkp.protocol import MICRO
 from tkp.settings import Fields, Settings
+from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.protocol import Message
+    from tkp.settings import Message
 
 _DAY_US = 86_400 * MICRO
 _HOUR_US = 3600 * MICRO

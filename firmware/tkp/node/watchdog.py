@@ -2,7 +2,7 @@
 
 import machine
 
-from tkp import chip
+from tkp.board import chip
 
 # The atomic-clear alias of the RP2's WATCHDOG CTRL register, and its ENABLE bit.
 _CTRL_CLEAR = (0x400D8000 if chip.NAME == "rp2350" else 0x40058000) + 0x3000

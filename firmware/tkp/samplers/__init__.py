@@ -1,6 +1,6 @@
 """Sources of ADC codes. Each is imported only when it is used."""
 
-from tkp import chip
+from tkp.board import chip
 from tkp.errors import SettingsError, TkpError
 
 TYPE_CHECKING = False

@@ -1,9 +1,10 @@
 """Rates below the RP2's divider: sample faster, and average down."""
 
-from tkp import buffers, kernels
-from tkp.protocol import MICRO
+from tkp import kernels
+from tkp.board import buffers
 from tkp.samplers.base import Sampler
 from tkp.samplers.rp2_dma import DmaSampler
+from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,12 +1,11 @@
 """What every sampler offers. Between `start` and `stop`, no method allocates."""
 
-from tkp import buffers
-from tkp.protocol import MICRO
-from tkp.words import MAX_CODE
+from tkp.board import buffers
+from tkp.words import MAX_CODE, MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.chain import Codes
+    from tkp.chain.base import Codes
 
 
 class Sampler:

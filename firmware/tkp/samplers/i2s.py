@@ -8,11 +8,12 @@ about to be there, and after a stall the timetable says how many blocks went by.
 import machine
 from micropython import const
 
-from tkp import buffers, chip, kernels
+from tkp import kernels
+from tkp.board import buffers, chip
 from tkp.clock import ticks_add, ticks_diff, ticks_us
 from tkp.errors import SettingsError
-from tkp.protocol import MICRO
 from tkp.samplers.base import Sampler
+from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

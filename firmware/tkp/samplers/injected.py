@@ -2,8 +2,9 @@
 
 from array import array
 
-from tkp.protocol import MAX_INJECT_CODES, MICRO
+from tkp.link.protocol import MAX_INJECT_CODES
 from tkp.samplers.base import Sampler
+from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ work in short steps and calls `pace` between them.
 import machine
 from micropython import const
 
-from tkp import buffers, chip
+from tkp.board import buffers, chip
 from tkp.clock import ticks_add, ticks_diff, ticks_us
 from tkp.errors import SettingsError
-from tkp.protocol import MICRO
 from tkp.samplers.base import Sampler
+from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -13,11 +13,11 @@ import rp2
 import uctypes
 from micropython import const
 
-from tkp import chip
+from tkp.board import chip
 from tkp.clock import ticks_diff, ticks_ms
 from tkp.errors import SettingsError
-from tkp.protocol import MICRO
 from tkp.samplers.base import Sampler
+from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

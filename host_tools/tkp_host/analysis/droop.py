@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tkp.plan import Plan
+from tkp.plan.geometry import Plan
 
 _LEAST_GAIN = 0.25  # Undoing more would mostly raise noise and the error of the model.
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tkp.plan import Plan
+from tkp.plan.geometry import Plan
 from tkp_host.analysis.decay_fit import Decay, NoDecayError, fit_decay
 from tkp_host.analysis.decay_search import Window, find_decay
 from tkp_host.analysis.ringing import (

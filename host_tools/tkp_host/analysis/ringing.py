@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from tkp.plan import Plan
+from tkp.plan.geometry import Plan
 from tkp_host.reference import find_carrier
 
 Array = NDArray[np.float64]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tkp.plan import Plan
+from tkp.plan.geometry import Plan
 from tkp_host.analysis.droop import correction
 from tkp_host.errors import InputError, SettingsError
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tkp.plan import Plan
+from tkp.plan.geometry import Plan
 from tkp_host.reference import FloatChain, find_carrier
 from tkp_host.reference.inputs import require_length
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tkp import tables, words
+from tkp import words
+from tkp.plan import tables
 from tkp_host.block import Flag, flag_words
 from tkp_host.checks.capture import Capture
 from tkp_host.checks.meter import Meter

@@ -12,7 +12,7 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
-from tkp.plan import Plan
+from tkp.plan.geometry import Plan
 from tkp_host.analysis import Envelope, reach_hz
 from tkp_host.analysis.spectrum import check_range
 from tkp_host.cli import options

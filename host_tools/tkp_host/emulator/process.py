@@ -15,7 +15,7 @@ import time
 from collections import deque
 from typing import Any
 
-from tkp.protocol import MAX_COMMAND_BYTES, parse_command
+from tkp.link.protocol import MAX_COMMAND_BYTES, parse_command
 from tkp_host.boards import load_board
 from tkp_host.emulator.chip import Chip
 from tkp_host.emulator.folder import FlashFolder

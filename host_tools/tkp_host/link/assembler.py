@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tkp import protocol, words
+from tkp import words
+from tkp.link import protocol
 from tkp_host.block import Block, Flag, RawSamples
 from tkp_host.link.settings import StreamInfo
 

@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tkp import protocol
-from tkp.plan import check_number, check_whole
+from tkp.link import protocol
+from tkp.plan.checks import check_number, check_whole
 from tkp.version import VERSION
-from tkp.words import MAX_CODE
+from tkp.words import MAX_CODE, MICRO
 from tkp_host.block import Block
 from tkp_host.boards import BoardSpec, match_board
 from tkp_host.errors import BoardError, InputError, SettingsError
@@ -50,7 +50,7 @@ class BoardInfo:
         defaults = reply["defaults"]
         return cls(
             **{name: value for name, value in reply.items() if name in cls.__dataclass_fields__},
-            signal_fs_hz=defaults.get("fs_uhz", 0) / protocol.MICRO or None,
+            signal_fs_hz=defaults.get("fs_uhz", 0) / MICRO or None,
             signal_samples=defaults.get("samples"),
         )
 

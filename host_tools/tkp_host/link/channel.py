@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from tkp import protocol
+from tkp.link import protocol
 from tkp_host.errors import BoardError, NoAnswerError, SettingsError, UnpluggedError
 from tkp_host.link.frames import FrameDecoder
 from tkp_host.ports import BAUD_RATE, PORT_ERRORS, close_port, open_port

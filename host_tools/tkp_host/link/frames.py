@@ -4,7 +4,7 @@ import zlib
 
 from cobs import cobs
 
-from tkp.protocol import CRC_BYTES
+from tkp.link.protocol import CRC_BYTES
 
 _CRC_RESIDUE = 0x2144DF1C  # The CRC-32 of any message followed by its own CRC-32.
 _SHORTEST_FRAME = 4 + CRC_BYTES

@@ -5,11 +5,10 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
-from tkp.board_plan import BoardPlan
-from tkp.plan import check_number, check_rate
-from tkp.protocol import MICRO
+from tkp.plan.board import BoardPlan
+from tkp.plan.checks import check_number, check_rate
 from tkp.settings import Settings
-from tkp.words import MAX_CODE
+from tkp.words import MAX_CODE, MICRO
 from tkp_host.boards import BoardSpec
 from tkp_host.errors import SettingsError
 from tkp_host.reference.inputs import plain

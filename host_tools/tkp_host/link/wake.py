@@ -4,7 +4,7 @@ import re
 import time
 from typing import Any
 
-from tkp.protocol import NODE_STARTING
+from tkp.link.protocol import NODE_STARTING
 from tkp_host.errors import BoardError, NoAnswerError
 from tkp_host.link.channel import Channel
 

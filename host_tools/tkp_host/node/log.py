@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tkp.node import records
-from tkp.protocol import MICRO
+from tkp.words import MICRO
 from tkp_host.block import flag_words
 from tkp_host.errors import BoardError, TkpError
 from tkp_host.files import replacing

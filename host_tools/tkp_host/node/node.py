@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from tkp.node import records
-from tkp.protocol import MICRO
+from tkp.words import MICRO
 from tkp_host.errors import BoardError
 from tkp_host.install import Progress, no_progress
 from tkp_host.link import Board, StreamSettings

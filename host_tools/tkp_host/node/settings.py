@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 from tkp.node.settings import NodeSettings
-from tkp.plan import check_number
-from tkp.protocol import MICRO
+from tkp.plan.checks import check_number
+from tkp.words import MICRO
 from tkp_host.boards import BoardSpec
 from tkp_host.reference.inputs import plain
 

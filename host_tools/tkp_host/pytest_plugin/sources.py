@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 import pytest
 
-from tkp.plan import check_number
+from tkp.plan.checks import check_number
 from tkp_host.checks.capture import Capture
 from tkp_host.errors import InputError, SettingsError
 from tkp_host.link import Board

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tkp.plan import check_rate
+from tkp.plan.checks import check_rate
 from tkp_host.errors import SettingsError
 from tkp_host.reference.carrier import find_carrier
 from tkp_host.reference.float_chain import FloatChain, Floats

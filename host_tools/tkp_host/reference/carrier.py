@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tkp.band_checks import check_band
-from tkp.plan import check_rate
+from tkp.plan.checks import check_band, check_rate
 from tkp_host.errors import InputError
 from tkp_host.reference.inputs import one_channel, plain, require_finite, require_length
 

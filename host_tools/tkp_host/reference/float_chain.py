@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tkp.band import Band
-from tkp.fixed import to_float
-from tkp.plan import Plan
+from tkp.plan.band import Band
+from tkp.plan.fixed import to_float
+from tkp.plan.geometry import Plan
 from tkp_host.block import Block, Flag
 from tkp_host.reference.inputs import one_channel, plain, require_finite
 from tkp_host.reference.operator import Energies

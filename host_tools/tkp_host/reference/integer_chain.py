@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tkp import tables, words
-from tkp.band import COEFFICIENT_BITS, Band
-from tkp.board_plan import BAND_GAIN_BITS, BAND_GAIN_STEPS, BoardPlan
-from tkp.fixed import split
-from tkp.protocol import MICRO
+from tkp import words
+from tkp.plan import tables
+from tkp.plan.band import COEFFICIENT_BITS, Band
+from tkp.plan.board import BAND_GAIN_BITS, BAND_GAIN_STEPS, BoardPlan
+from tkp.plan.fixed import split
+from tkp.words import MICRO
 from tkp_host.errors import InputError
 from tkp_host.reference.inputs import one_channel, plain
 from tkp_host.reference.windows import EnergySums, Marks
@@ -143,7 +144,7 @@ def _shift_right(values: Integers, counts: Integers) -> Integers:
 
 
 class _BandPass:
-    """The resonators of `tkp.band`. Signals carry 2 fraction bits, and states 13 more.
+    """The resonators of `tkp.plan.band`. Signals carry 2 fraction bits, and states 13 more.
 
     Rounding inside a feedback loop cannot be vectorised, so this runs sample by sample.
     """

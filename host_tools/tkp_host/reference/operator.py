@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tkp.plan import Plan, check_whole
+from tkp.plan.checks import check_whole
+from tkp.plan.geometry import Plan
 from tkp_host.reference.inputs import plain, real_array, require_finite, require_length
 
 

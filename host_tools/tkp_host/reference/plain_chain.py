@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tkp.plan import Plan
+from tkp.plan.geometry import Plan
 from tkp_host.reference.inputs import require_finite
 
 _BLOCK = 32_768  # With its scratch arrays, a block stays in the processor's cache.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tkp.plan import Plan
+from tkp.plan.geometry import Plan
 from tkp_host.reference.operator import Energies, cull, energies
 
 Filter = Callable[[NDArray[Any]], NDArray[Any]]

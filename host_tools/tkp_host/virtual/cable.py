@@ -1,6 +1,6 @@
 """Between the port and the board's console: modem lines, baud rate, and a look at the commands."""
 
-from tkp.protocol import HEARTBEAT, parse_command
+from tkp.link.protocol import HEARTBEAT, parse_command
 from tkp_host.boards import BoardSpec
 from tkp_host.virtual.analog import Analog
 from tkp_host.virtual.faults import Faults

@@ -7,8 +7,8 @@ from typing import Any
 
 import tkp
 from tkp.errors import TkpError
+from tkp.link.protocol import NODE_FOLDER
 from tkp.node.documents import decode
-from tkp.protocol import NODE_FOLDER
 from tkp_host.boards import BoardSpec, builtin_boards
 from tkp_host.virtual.signals import Source
 

@@ -184,9 +184,9 @@ def test_alarms_that_chatter_are_flagged_and_do_not_hasten_the_saves():
 
 # The value index, the interval's number, the DMA count and the record's number all wrap at once.
 NEAR_THE_WRAPS = """
-import tkp.app, tkp.chip, tkp.node.monitor as monitor
-from tkp.counter import Counter
-if tkp.chip.IS_RP2:
+import tkp.app, tkp.board.chip, tkp.node.monitor as monitor
+from tkp.link.counter import Counter
+if tkp.board.chip.IS_RP2:
     import tkp.samplers.rp2_dma
     tkp.samplers.rp2_dma.TRANSFER_COUNT = 1 << 14
 plain = monitor.Monitor.__init__

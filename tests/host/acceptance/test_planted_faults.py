@@ -7,7 +7,7 @@ import pytest
 from tests.support import planted as faults
 from tests.support.inner_pytest import run_pytest
 from tests.support.planted import planted, wrong_entry
-from tkp import tables
+from tkp.plan import tables
 from tkp_host import connect
 from tkp_host.acceptance.runner import SUITE
 from tkp_host.checks.exactness import TABLES, table_difference

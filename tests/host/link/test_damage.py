@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.frames import INFO, VALUES_A_FRAME, stream_frames
-from tkp import protocol
+from tkp.link import protocol
 from tkp_host.link.assembler import DAMAGED, Assembler
 from tkp_host.link.frames import FrameDecoder
 

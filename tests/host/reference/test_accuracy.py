@@ -6,11 +6,11 @@ from scipy import signal
 
 import tkp_host
 from tests.support.chain_cases import FS, tone
-from tkp import tables
-from tkp.band import Band
-from tkp.board_plan import inverse_sine
 from tkp.errors import SettingsError
-from tkp.fixed import ratio, to_float
+from tkp.plan import tables
+from tkp.plan.band import Band
+from tkp.plan.board import inverse_sine
+from tkp.plan.fixed import ratio, to_float
 from tkp.words import TURN
 from tkp_host import Flag
 from tkp_host.reference import FloatChain, IntegerChain

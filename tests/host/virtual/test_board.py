@@ -155,7 +155,7 @@ def test_firmware_and_defaults_are_installed_beside_a_users_main(tmp_path):
         board.set_signal("am")
         assert not defaults.exists()
     assert (tmp_path / "main.py").read_text() == "mine = 1"
-    assert (tmp_path / "lib/tkp/protocol.py").exists()
+    assert (tmp_path / "lib/tkp/app.py").exists()
 
 
 def test_real_time_is_never_outrun_and_a_frozen_pc_costs_no_board_time(bench):

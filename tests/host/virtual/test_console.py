@@ -3,7 +3,7 @@ import time
 import pytest
 import serial
 
-from tkp.protocol import HEARTBEAT, format_command
+from tkp.link.protocol import HEARTBEAT, format_command
 from tkp_host.virtual import Faults, VirtualBoard
 
 # pyserial's RFC 2217 client still calls Thread.setName and setDaemon.

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tkp.protocol import format_command
+from tkp.link.protocol import format_command
 
 RAMP = np.arange(200_000) % 4096 * 3.3 / 4096
 

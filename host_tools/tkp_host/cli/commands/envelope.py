@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from tkp.plan import Plan
+from tkp.plan.geometry import Plan
 from tkp_host.cli import options
 from tkp_host.cli.inputs import file_argument, open_input, warn
 from tkp_host.cli.main import EXIT_VALUES_LOST

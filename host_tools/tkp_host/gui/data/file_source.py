@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tkp.plan import Plan
+from tkp.plan.geometry import Plan
 from tkp_host.errors import InputError, SettingsError
 from tkp_host.files import Recording, npy, open_source, read_recording
 from tkp_host.files.recording.raw import raw_path

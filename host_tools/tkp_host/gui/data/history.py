@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tkp.plan import Plan
+from tkp.plan.geometry import Plan
 from tkp_host.gui.data.rows import Pages, Rows, Shelf
 
 _KEPT_VALUES = 1 << 22  # 42 s at 100,000 values a second.

@@ -2,13 +2,14 @@
 
 from array import array
 
-from tkp import buffers, tables
-from tkp.board_plan import BoardPlan
-from tkp.chain import Chain
+from tkp.board import buffers
+from tkp.chain.base import Chain
+from tkp.plan import tables
+from tkp.plan.board import BoardPlan
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.chain import Codes
+    from tkp.chain.base import Codes
     from tkp.kernels import Kernels
 
 ZERO_HIGH = 1 << 28  # The high word of a sum of nothing.
@@ -57,9 +58,7 @@ class IntegerChain(Chain):
             + (plan.gain_mantissa, plan.gain_shift + 2, self._window),  # A root has 2 more bits.
         )
         if kernels.name != "thumb":
-            from tkp.viper_twins import ViperTwins
-
-            twins = ViperTwins(kernels, self._lines, self._state)
+            twins = _ViperTwins(kernels, self._lines, self._state)
             self._unbias, self._sum_energy = twins.unbias, twins.sum_energy
 
     def _most_clip_marks(self) -> int:
@@ -89,3 +88,23 @@ class IntegerChain(Chain):
     def _restart(self) -> None:
         self._state[5] = 0
         self._state[6] = ZERO_HIGH
+
+
+class _ViperTwins:
+    """Gives two viper kernels their views, so that they are called as the assembly is."""
+
+    def __init__(self, kernels: "Kernels", lines: "Codes", state: "Codes") -> None:
+        self._unbias = kernels.get("core", "unbias")
+        self._sum_energy = kernels.get("core", "sum_energy")
+        x_new, x_old, y_new, lag = (
+            state[kernels.get("core", slot)] for slot in ("X_NEW", "X_OLD", "Y_NEW", "LAG")
+        )
+        view = memoryview(lines)
+        self._new_x, self._old_x = view[x_new:], view[x_old:]
+        self._y, self._middle, self._oldest = (view[y_new - taps * lag :] for taps in range(3))
+
+    def unbias(self, codes: "Codes", lines: "Codes", clips: "Codes", state: "Codes") -> int:
+        return self._unbias(0, 0, self._y, self._new_x, self._old_x, codes, clips, state)
+
+    def sum_energy(self, lines: "Codes", sums: "Codes", state: "Codes") -> int:
+        return self._sum_energy(0, 0, 0, self._y, self._middle, self._oldest, sums, state)

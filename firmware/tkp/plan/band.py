@@ -9,9 +9,16 @@ and v is its output. Unlike a direct-form biquad, short coefficients still place
 well when the signal is heavily oversampled.
 """
 
-from tkp.fixed import BITS, ONE, cosine, divide, multiply, root, sine, split, to_float
+from tkp.errors import SettingsError
+from tkp.plan.checks import check_band
+from tkp.plan.fixed import BITS, ONE, cosine, divide, multiply, ratio, root, sine, split, to_float
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 COEFFICIENT_BITS = 14
+_NARROWEST_BAND = ONE // 2_000_000
 _LARGEST_DRIVE = ONE * 15 // 8  # The integer kernel's coefficients stay below 2.
 
 
@@ -68,6 +75,25 @@ class Band:
     def settling_samples(self) -> int:
         """Eight time constants of the slower resonator, after which its start no longer shows."""
         return 16 * ONE // min(damping for _, damping, _ in self.sections) + 4
+
+
+def edges_around(
+    carrier: float, band: "Sequence[float]", fs: float, per_hz: int
+) -> "tuple[int, int]":
+    """The band's edges in fixed-point cycles a sample."""
+    low, high = check_band(band, fs, per_hz)
+    if not low <= carrier <= high:
+        raise SettingsError(
+            "carrier %g Hz is outside the band: use one from %g to %g Hz, or move the band"
+            % (carrier / per_hz, low / per_hz, high / per_hz)
+        )
+    edges = ratio(low, fs), ratio(high, fs)
+    if min(edges[0], edges[1] - edges[0]) < _NARROWEST_BAND:
+        raise SettingsError(
+            "band %g to %g Hz is too low or too narrow: its low edge and its width must be "
+            "%g Hz or more" % (low / per_hz, high / per_hz, fs / per_hz / 2_000_000)
+        )
+    return edges
 
 
 def _tangent(turns: int) -> int:

@@ -2,15 +2,15 @@
 
 import machine
 
-from tkp import chip
+from tkp.board import chip
 from tkp.clock import ticks_add, ticks_diff, ticks_us
 from tkp.errors import SettingsError
-from tkp.plan import check_whole
+from tkp.plan.checks import check_whole
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tkp.app import App
-    from tkp.protocol import Message
+    from tkp.settings import Message
 
 _FULL_DUTY = 65535
 _SHORTEST_KEY_US = 5000

@@ -2,10 +2,11 @@
 
 from array import array
 
-from tkp import buffers, tables
-from tkp.board_plan import BoardPlan
-from tkp.fixed import split
-from tkp.integer_chain import ZERO_HIGH, IntegerChain
+from tkp.board import buffers
+from tkp.chain.integer import ZERO_HIGH, IntegerChain
+from tkp.plan import tables
+from tkp.plan.board import BoardPlan
+from tkp.plan.fixed import split
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ class OptionChain(IntegerChain):
         self._restart()
 
     def _add_band(self, kernels: "Kernels") -> None:
-        from tkp.band import COEFFICIENT_BITS
+        from tkp.plan.band import COEFFICIENT_BITS
 
         assert self.plan.band
         self._band_pass = kernels.get("band", "band_pass")

@@ -3,17 +3,18 @@
 import math
 
 from tkp.errors import SettingsError
-from tkp.fixed import ONE, ratio, sine, to_float
+from tkp.plan.checks import MAX_DECIMATE, check_number, check_rate, check_whole, is_whole
+from tkp.plan.fixed import ONE, ratio, sine, to_float
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from tkp.band import Band
+    from tkp.plan.band import Band
 
-MAX_DECIMATE = 1_000_000
+_SMALLEST_SINE = ONE // 4096  # 1/sin may be large for a short lag, as in the paper.
 # Near a whole number of half periods, 1/sin magnifies any error in the carrier.
-SMALLEST_SINE_PAST_QUARTER = ONE // 20
+_SMALLEST_SINE_PAST_QUARTER = ONE // 20
 
 
 class Plan:
@@ -55,9 +56,7 @@ class Plan:
         self.quarter_period = max(1, (ONE // 2 // self.cycles_per_sample + 1) // 2)
         self._check_quarter_period()
         if lag is not None:
-            from tkp.lag_checks import check_lag
-
-            check_lag(self, lag)
+            self._check_lag(lag)
         self.lag = self.quarter_period if lag is None else lag
         self.bias_lag = self.quarter_period if bias is None else 0
 
@@ -96,14 +95,34 @@ class Plan:
         return 1 / abs(response)
 
     def _check_quarter_period(self) -> None:
-        if abs(sine(self.quarter_period * self.cycles_per_sample)) < SMALLEST_SINE_PAST_QUARTER:
+        if abs(sine(self.quarter_period * self.cycles_per_sample)) < _SMALLEST_SINE_PAST_QUARTER:
             raise SettingsError(
                 "carrier %g Hz is too near half the sample rate, where sin is near 0: use one "
                 "below %g Hz, or a higher sample rate" % (self.carrier_hz, 0.492 * self.fs_hz)
             )
 
+    def _check_lag(self, lag: int) -> None:
+        period = self.fs_hz / self.carrier_hz
+        usable = "use %d to %d, or auto (%d)" % (
+            int(period * to_float(_SMALLEST_SINE) / (2 * math.pi)) + 1,
+            max(1, int(0.492 * period)),
+            self.quarter_period,
+        )
+        if not is_whole(lag) or lag < 1:
+            raise SettingsError("lag %r is not a number of samples: %s" % (lag, usable))
+        turns = lag * self.cycles_per_sample
+        if abs(sine(turns)) < (_SMALLEST_SINE if turns < ONE // 4 else _SMALLEST_SINE_PAST_QUARTER):
+            raise SettingsError(
+                "lag %d at %g samples a cycle puts the sine of the lag's angle near 0: %s"
+                % (lag, period, usable)
+            )
+        if self.frequency and turns >= ONE // 2:
+            raise SettingsError(
+                "lag %d is over half a period, where the frequency is ambiguous: %s" % (lag, usable)
+            )
+
     def _add_band(self, band: "Sequence[float]", fs: float, carrier: float, per_hz: int) -> None:
-        from tkp.band_checks import edges_around
+        from tkp.plan.band import edges_around
 
         edges = edges_around(carrier, band, fs, per_hz)
         self.band = self._design_band(edges[0], edges[1])
@@ -111,35 +130,10 @@ class Plan:
         self.lead_in = self._lead_in(self.band)
 
     def _design_band(self, low: int, high: int) -> "Band":
-        from tkp.band import Band
+        from tkp.plan.band import Band
 
         return Band(low, high, short=False)
 
     def _lead_in(self, band: "Band") -> int:
         """Outputs of the band-pass to leave out: those from before the first sample."""
         return math.ceil(self.delay_samples)
-
-
-def check_rate(fs: float, per_hz: int = 1) -> float:
-    """The sample rate in hertz."""
-    if check_number("the sample rate", fs) <= 0:
-        raise SettingsError("the sample rate is %g S/s: it must be above 0" % (fs / per_hz))
-    return fs / per_hz
-
-
-def check_number(name: str, value: float) -> float:
-    if not (is_whole(value) or isinstance(value, float)) or not -1e30 < value < 1e30:
-        raise SettingsError("%s is %r: it must be a finite number" % (name, value))
-    return value
-
-
-def check_whole(name: str, value: int, lowest: int, highest: int) -> int:
-    if not is_whole(value) or not lowest <= value <= highest:
-        raise SettingsError(
-            "%s is %r: use a whole number from %d to %d" % (name, value, lowest, highest)
-        )
-    return value
-
-
-def is_whole(value: object) -> bool:
-    return isinstance(value, int) and not isinstance(value, bool)

@@ -1,6 +1,6 @@
 """A count that outgrows small ints without allocating."""
 
-from tkp.protocol import COUNTER_BITS, COUNTER_MASK
+from tkp.link.protocol import COUNTER_BITS, COUNTER_MASK
 
 
 class Counter:

@@ -3,7 +3,8 @@
 import math
 from array import array
 
-from tkp import buffers, kernels
+from tkp import kernels
+from tkp.board import buffers
 from tkp.errors import SettingsError, TkpError
 
 TYPE_CHECKING = False

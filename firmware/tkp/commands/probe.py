@@ -4,18 +4,21 @@ from array import array
 
 import machine
 
-from tkp import chip, protocol, tables
-from tkp.acquisition import Acquisition, Sink
+from tkp.board import chip
 from tkp.clock import sleep_ms, sleep_us, ticks_diff, ticks_us
+from tkp.engine.one_core import Acquisition, Sink
 from tkp.errors import SettingsError, TkpError
-from tkp.plan import check_whole
+from tkp.link import protocol
+from tkp.plan import tables
+from tkp.plan.checks import check_whole
+from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from tkp.app import App
-    from tkp.protocol import Message
+    from tkp.settings import Message
 
 _TABLE_PAGE = 130
 _SETTLE_MS = 50  # A pull of 50 kOhm charges an anti-alias capacitor of 220 nF in about that.
@@ -33,7 +36,7 @@ class _Tally(Sink):
     def __init__(self, fs_uhz: int, slice_us: int) -> None:
         self.counts = array("i", [0] * _MARKS)
         self.times_us = array("i", [0] * _MARKS)
-        self._period_q4 = 16 * protocol.MICRO * protocol.MICRO // fs_uhz
+        self._period_q4 = 16 * MICRO * MICRO // fs_uhz
         self._slice_us = slice_us
         self._samples = 0
         self._began_us = ticks_us()
@@ -63,7 +66,7 @@ def _tally(app: "App", slice_us: "int | None" = None) -> "Message":
             acquisition.sinks.remove(sink)
             marks = [mark for mark in zip(sink.counts, sink.times_us) if mark[0]]
     if slice_us is not None:
-        check_whole("slice_us", slice_us, 1000, protocol.MICRO)
+        check_whole("slice_us", slice_us, 1000, MICRO)
         acquisition.sinks.append(_Tally(acquisition.sampler.fs_uhz, slice_us))
     return {"marks": marks}
 
@@ -105,7 +108,7 @@ def _flood(app: "App", duration_us: int) -> "Message":
     """Sends frames of no kind as fast as the console takes them, and times all but the first,
     which fills the hardware's FIFO."""
     _require_idle(app)
-    check_whole("duration_us", duration_us, 1000, 2 * protocol.MICRO)
+    check_whole("duration_us", duration_us, 1000, 2 * MICRO)
     frame = bytearray(byte & 255 for byte in range(_FILLER_BYTES + protocol.CRC_BYTES))
     frame[0], frame[1] = protocol.PROTOCOL_VERSION, 0
     _send_through(app, frame)
@@ -122,7 +125,7 @@ def _send_through(app: "App", frame: bytearray) -> None:
     console = app.console
     app.framer.send(frame, _FILLER_BYTES)
     began_us = ticks_us()
-    while console.outbox.waiting() and ticks_diff(ticks_us(), began_us) < protocol.MICRO:
+    while console.outbox.waiting() and ticks_diff(ticks_us(), began_us) < MICRO:
         console.heard_host()  # Nothing reads its heartbeats meanwhile.
         console.pump()
         if console.outbox.waiting():

@@ -8,7 +8,7 @@ from tkp.samplers.injected import InjectedSampler
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tkp.app import App
-    from tkp.protocol import Message
+    from tkp.settings import Message
 
 
 def command(app: "App", codes: str) -> "Message":

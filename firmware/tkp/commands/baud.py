@@ -1,12 +1,12 @@
 """The `baud` command: changes an ESP32's UART, once the reply has gone out at the old rate."""
 
 from tkp.errors import SettingsError
-from tkp.plan import check_whole
+from tkp.plan.checks import check_whole
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tkp.app import App
-    from tkp.protocol import Message
+    from tkp.settings import Message
 
 
 def command(app: "App", baud: int) -> "Message":

@@ -3,9 +3,9 @@
 import math
 from array import array
 
-from tkp.board_plan import BAND_GAIN_BITS, BoardPlan
-from tkp.chain import Chain
-from tkp.fixed import to_float
+from tkp.chain.base import Chain
+from tkp.plan.board import BAND_GAIN_BITS, BoardPlan
+from tkp.plan.fixed import to_float
 from tkp.words import (
     CLIPPED,
     CULLED,
@@ -19,7 +19,7 @@ from tkp.words import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.chain import Codes
+    from tkp.chain.base import Codes
     from tkp.kernels import Kernels
 
 

@@ -7,13 +7,14 @@ import sys
 
 import machine
 
-from tkp import chip, kernels
-from tkp.protocol import PROTOCOL_VERSION
+from tkp import kernels
+from tkp.board import chip
+from tkp.link.protocol import PROTOCOL_VERSION
 from tkp.version import VERSION
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.protocol import Message
+    from tkp.settings import Message
 
 # Optional: {"fs_uhz": ..., "samples": ...}, for an input that has a rate and a length of its own.
 _DEFAULTS_FILE = "/tkp_defaults.json"

@@ -1,10 +1,10 @@
 """Envelope values as lines for other people's plotters. Once made, nothing here allocates."""
 
 from tkp import kernels
-from tkp.acquisition import Acquisition, Sink
+from tkp.engine.one_core import Acquisition, Sink
 from tkp.link.outbox import Outbox
-from tkp.protocol import COUNTER_MASK, MICRO
-from tkp.words import CLIPPED, FLAG_BITS, FLAG_MASK
+from tkp.link.protocol import COUNTER_MASK
+from tkp.words import CLIPPED, FLAG_BITS, FLAG_MASK, MICRO
 
 GAP = 1 << FLAG_BITS
 LONGEST_RECORD = 96

@@ -1,9 +1,8 @@
 """What the integer and float chains share: the grid of values, gaps in it, and their flags."""
 
-from tkp import buffers
-from tkp.board_plan import BoardPlan
-from tkp.errors import SettingsError
-from tkp.words import CLIPPED, LATE, MAX_CODE
+from tkp.board import buffers
+from tkp.plan.board import BoardPlan
+from tkp.words import CLIPPED, LATE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -100,35 +99,3 @@ class Chain:
 
     def _restart(self) -> None:
         raise NotImplementedError
-
-
-def make_chain(
-    plan: BoardPlan,
-    block: int,
-    math: str = "int",
-    kernel: "str | Kernels | None" = None,
-    clip_levels: "tuple[int, int]" = (0, MAX_CODE),
-) -> Chain:
-    """`kernel` is a flavour's name, the kernels themselves, or None for the fastest."""
-    from tkp import kernels
-
-    chosen = kernel if isinstance(kernel, kernels.Kernels) else kernels.load(kernel)
-    try:
-        if math == "int" and (plan.band or plan.cull or plan.frequency):
-            from tkp.option_chain import OptionChain
-
-            return OptionChain(plan, block, chosen, clip_levels)
-        if math == "int":
-            from tkp.integer_chain import IntegerChain
-
-            return IntegerChain(plan, block, chosen, clip_levels)
-        if math == "float":
-            from tkp.float_chain import FloatChain
-
-            return FloatChain(plan, block, chosen, clip_levels)
-    except MemoryError:
-        raise SettingsError(
-            "lag %d needs %d samples of history, more than the board's free memory holds: use a "
-            "shorter lag or a lower sample rate" % (plan.lag, plan.history)
-        )
-    raise SettingsError("math is %r: use int or float" % (math,))

@@ -40,13 +40,9 @@ MAX_INJECT_CODES = 384
 NODE_STARTING = "#tkp node starting"
 NODE_FOLDER = "/tkp-node"  # A board with `settings` in it is a node.
 
-MICRO = 1_000_000  # Frequencies travel as whole microhertz: a board's floats are too short.
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    Message = dict[str, Any]
+    from tkp.settings import Message
 
 
 def format_command(sequence: int, name: str, arguments: "Message") -> bytes:

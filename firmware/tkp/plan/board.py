@@ -1,16 +1,16 @@
 """A plan within a board's limits, with the integer coefficients of its chain."""
 
 from tkp.errors import SettingsError
-from tkp.fixed import BITS, ONE, divide, multiply, root, sine, split, to_float
-from tkp.plan import Plan
-from tkp.tables import INVERSE_SINE
+from tkp.plan.fixed import BITS, ONE, divide, multiply, root, sine, split, to_float
+from tkp.plan.geometry import Plan
+from tkp.plan.tables import INVERSE_SINE
 from tkp.words import FRACTION_BITS, MAX_CODE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from tkp.band import Band
+    from tkp.plan.band import Band
 
 MAX_HISTORY = 8192  # Samples that a chain may look back; it takes about 50 kB there.
 GAIN_BITS = 14
@@ -18,6 +18,9 @@ BAND_GAIN_STEPS = 64
 BAND_GAIN_BITS = 12
 
 _HALF_TURN = 1 << 29
+_NARROWEST_BAND_IN_FS = 20_000
+_LARGEST_BAND_Q = 200
+_LARGEST_BAND_RATIO = 1000
 
 
 class BoardPlan(Plan):
@@ -45,9 +48,7 @@ class BoardPlan(Plan):
             self.bias = int(self.bias + 0.5)
         self.history = 2 * max(self.bias_lag, self.reach)
         if self.history > MAX_HISTORY:
-            from tkp.board_limits import history_refusal
-
-            raise history_refusal(self, MAX_HISTORY)
+            raise self._history_refusal()
         self.gain_mantissa, self.gain_shift = split(self._integer_gain(), GAIN_BITS)
 
     def gain(self) -> float:
@@ -86,11 +87,52 @@ class BoardPlan(Plan):
                     gain = gain * inverse_sine(folded_angle(lag * self.cycles_per_sample)) >> 15
         return gain
 
-    def _design_band(self, low: int, high: int) -> "Band":
-        from tkp.band import Band
-        from tkp.board_limits import check_board_band
+    def _history_refusal(self) -> SettingsError:
+        longest_period = 4 * (MAX_HISTORY * self.quarter_period // self.history)
+        if self.lag <= self.quarter_period:
+            return SettingsError(
+                "lag %d at %g samples a cycle is more than the board's memory holds: lower the "
+                "sample rate to %g S/s (%d samples a cycle) or less"
+                % (
+                    self.lag,
+                    self.fs_hz / self.carrier_hz,
+                    longest_period * self.carrier_hz,
+                    longest_period,
+                )
+            )
+        spare = MAX_HISTORY // 2 - (2 * self.bias_lag if self.cull else 0)
+        longest_lag = spare // ((2 if self.frequency else 1) * (3 if self.cull else 1))
+        return SettingsError(
+            "lag %d is more than the board's memory holds: use 1 to %d"
+            % (self.lag, max(1, longest_lag))
+        )
 
-        check_board_band(self, low, high)
+    def _check_band(self, low: int, high: int) -> None:
+        width = high - low
+        if (
+            min(low, width) * _NARROWEST_BAND_IN_FS < ONE
+            or width * _LARGEST_BAND_Q < high
+            or low * _LARGEST_BAND_RATIO < high
+            or high * 100 > ONE * 49
+        ):
+            raise SettingsError(
+                "a board cannot filter %g to %g Hz: keep the edges from %g to %g Hz and within a "
+                "factor of %d, and the width over %g Hz and over 1/%d of the high edge"
+                % (
+                    self.fs_hz * (low / ONE),
+                    self.fs_hz * (high / ONE),
+                    self.fs_hz / _NARROWEST_BAND_IN_FS,
+                    self.fs_hz * 0.49,
+                    _LARGEST_BAND_RATIO,
+                    self.fs_hz / _NARROWEST_BAND_IN_FS,
+                    _LARGEST_BAND_Q,
+                )
+            )
+
+    def _design_band(self, low: int, high: int) -> "Band":
+        from tkp.plan.band import Band
+
+        self._check_band(low, high)
         return Band(low, high, short=True)
 
     def _lead_in(self, band: "Band") -> int:

@@ -1,0 +1,1 @@
+"""Which chip this is, and its memory."""

@@ -1,0 +1,1 @@
+"""What turns a sampler's codes into values, and hands them on."""

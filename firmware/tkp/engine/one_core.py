@@ -1,0 +1,69 @@
+"""A sampler joined to a chain, handing each block of values, and each loss, to its sinks."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from tkp.chain.base import Chain
+    from tkp.samplers.base import Sampler
+    from tkp.settings import Message
+
+
+class Sink:
+    """Whatever uses the envelope. Its methods must neither wait nor allocate."""
+
+    def on_block(self, acquisition: "Acquisition") -> None:
+        """`acquisition.values` values are in `acquisition.chain.words`. They may be none."""
+
+    def on_loss(self, values: int, samples: int) -> None:
+        """The sampler missed these, just before the next block."""
+
+
+class Acquisition:
+    """`track` and `deliver` are separate steps, so that a paced sampler gets a turn between."""
+
+    def __init__(self, sampler: "Sampler", chain: "Chain", description: "Message") -> None:
+        self.sampler = sampler
+        self.chain = chain
+        self.description = description
+        self.sinks: "list[Sink]" = []
+        self.running = False
+        self._paced = sampler.paced
+        # Bound once: looking a method up costs as much as calling it.
+        self._take, self._release, self._process = sampler.take, sampler.release, chain.process
+        # The block in hand: its codes are sampler.codes[offset:offset + samples].
+        self.offset = self.samples = self.values = 0
+
+    def start(self) -> None:
+        self.chain.reset()
+        self.samples = 0
+        self.running = True
+        self.sampler.start()
+
+    def stop(self) -> None:
+        self.running = False
+        self.sampler.stop()
+
+    def track(self) -> None:
+        sampler = self.sampler
+        count = self._take()
+        if sampler.missed:
+            self._lose(self.chain.skip(sampler.missed), sampler.missed)
+        if not count:
+            return
+        self.offset = sampler.offset
+        self.values = self._process(sampler.codes, self.offset, count)
+        if self._paced:
+            self.chain.flag_late(sampler.late, sampler.late_count, count, self.values)
+        if self._release(count):
+            self.samples = count
+        else:
+            self._lose(self.values + self.chain.skip(0), count)
+
+    def deliver(self) -> None:
+        if self.samples:
+            for sink in self.sinks:
+                sink.on_block(self)
+            self.samples = 0
+
+    def _lose(self, values: int, samples: int) -> None:
+        for sink in self.sinks:
+            sink.on_loss(values, samples)

@@ -1,0 +1,1 @@
+"""From settings to numbers, for host and board alike. Nothing here does I/O."""
