@@ -7,11 +7,8 @@ from typing import Any
 import click
 
 from tkp.version import VERSION
+from tkp_host.cli.exits import EXIT_FAILED, EXIT_USAGE, EXIT_VALUES_LOST  # noqa: F401
 from tkp_host.errors import SettingsError, TkpError
-
-EXIT_FAILED = 1
-EXIT_USAGE = 2
-EXIT_VALUES_LOST = 3
 
 # Each is `command` in the module of that name in `commands`, imported only when it runs.
 COMMANDS = {

@@ -5,6 +5,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from tkp_host.errors import TkpError
+from tkp_host.extras import how_to_install
 
 if TYPE_CHECKING:
     from PySide6.QtWidgets import QApplication
@@ -20,8 +21,7 @@ def start_qt() -> "QApplication":
         import tkp_host.gui.widgets.window  # noqa: F401 - so that a lack of pyqtgraph shows here
     except ModuleNotFoundError as error:
         raise TkpError(
-            f"the window needs {error.name}, from the `gui` extra: run "
-            f'`pip install ".[gui]"` in your clone of tkp-tracker, {_INSTEAD}'
+            f"the window needs {error.name}: {how_to_install('gui')}, {_INSTEAD}"
         ) from None
     except ImportError as error:
         raise TkpError(

@@ -106,7 +106,7 @@ def test_refusals(arguments, status, words):
 def test_without_the_gui_extra_only_the_window_is_missing(monkeypatch):
     record_a_decay("ring.npy")
     monkeypatch.setitem(sys.modules, "PySide6", None)
-    assert 'pip install ".[gui]"' in plot("ring.npy", status=1)
+    assert '"pyside6-essentials>=' in plot("ring.npy", status=1)
     plot("ring.npy", "--log", "--plot", "ring.svg")
     assert "clipped" in Path("ring.svg").read_text()
 

@@ -9,7 +9,7 @@ from tkp_host.acceptance.report import as_text
 from tkp_host.acceptance.runner import run_suite
 from tkp_host.boards import load_board
 from tkp_host.cli import options
-from tkp_host.cli.main import EXIT_FAILED
+from tkp_host.cli.exits import EXIT_FAILED
 from tkp_host.errors import SettingsError
 from tkp_host.ports import find_port
 

@@ -11,7 +11,7 @@ import click
 from tkp_host.checks.diagnosis import Finding, examine, failure
 from tkp_host.checks.meter import Meter
 from tkp_host.cli import options
-from tkp_host.cli.main import EXIT_FAILED
+from tkp_host.cli.exits import EXIT_FAILED
 from tkp_host.connection import connect
 from tkp_host.errors import BoardError
 from tkp_host.link import StreamSettings

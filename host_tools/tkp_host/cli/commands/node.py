@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from tkp_host.cli import feedback, options, streaming
-from tkp_host.cli.main import EXIT_VALUES_LOST
+from tkp_host.cli.exits import EXIT_VALUES_LOST
 from tkp_host.cli.node_options import node_options, node_request
 from tkp_host.connection import connect
 from tkp_host.errors import SettingsError, TkpError

@@ -12,7 +12,7 @@ from click.core import ParameterSource
 
 from tkp_host.capture import Job
 from tkp_host.cli import options
-from tkp_host.cli.main import EXIT_FAILED, EXIT_VALUES_LOST
+from tkp_host.cli.exits import EXIT_FAILED, EXIT_VALUES_LOST
 from tkp_host.cli.streaming import board_options, board_request
 from tkp_host.errors import SettingsError, TkpError
 from tkp_host.files import check_output, refuse_same_file

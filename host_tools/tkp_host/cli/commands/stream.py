@@ -10,7 +10,7 @@ import click
 
 from tkp_host.capture import Capture, Job
 from tkp_host.cli import options
-from tkp_host.cli.main import EXIT_VALUES_LOST
+from tkp_host.cli.exits import EXIT_VALUES_LOST
 from tkp_host.cli.stream_outputs import check_ports, check_recording, choose_outputs
 from tkp_host.cli.streaming import board_request, settings_options
 from tkp_host.cli.supervising import Supervisor, terminal
