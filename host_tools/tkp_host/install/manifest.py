@@ -1,16 +1,45 @@
 """The firmware's files. `python -m tkp_host.install.manifest` lists them in package.json."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import tkp
 from tkp.version import VERSION
+from tkp_host.install.compiler import Target, compile_module
 
 FIRMWARE_FOLDER = Path(tkp.__file__).parent
+_THUMB = "kernels/thumb_"
+_VIPER = b"@micropython.viper"
 
 
-def firmware_files() -> dict[str, bytes]:
-    """The content of every module of the `tkp` package, by its path inside the package."""
+def firmware_files(mpy: int | None = None) -> dict[str, bytes]:
+    """The files to install, by their paths inside the package.
+
+    Given a board's `sys.implementation._mpy`, modules are compiled for it where that is possible.
+    """
+    sources = _sources()
+    if not mpy:
+        return sources
+    target = Target(mpy)
+    names = [name for name in sources if target.runs_thumb or not name.startswith(_THUMB)]
+    with ThreadPoolExecutor() as pool:
+        forms = pool.map(lambda name: _installed_form(name, sources[name], target), names)
+        return dict(sorted(file for form in forms for file in form.items()))
+
+
+def _installed_form(name: str, source: bytes, target: Target) -> dict[str, bytes]:
+    compiled = compile_module(f"tkp/{name}", source, target)
+    if compiled is None:
+        return {name: source}
+    stem = name.removesuffix(".py")
+    if _VIPER in source and not name.startswith(_THUMB):
+        # The `python` kernels are made from this text. As NAME.py it would hide NAME.mpy.
+        return {f"{stem}.mpy": compiled, f"{stem}.src": source}
+    return {f"{stem}.mpy": compiled}
+
+
+def _sources() -> dict[str, bytes]:
     names = (path.relative_to(FIRMWARE_FOLDER) for path in FIRMWARE_FOLDER.rglob("*.py"))
     return {
         name: (FIRMWARE_FOLDER / name).read_bytes()
