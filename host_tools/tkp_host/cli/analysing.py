@@ -17,13 +17,12 @@ from tkp_host.analysis import Envelope, reach_hz
 from tkp_host.analysis.spectrum import check_range
 from tkp_host.cli import options
 from tkp_host.cli.inputs import open_input, warn
+from tkp_host.cli.outputs import check_outputs, overwrite
 from tkp_host.errors import InputError, SettingsError
-from tkp_host.files import Signal, Source, Stretch, refuse_same_file, replacing
-from tkp_host.files.outputs import is_dash
+from tkp_host.files import Signal, Source, Stretch, replacing
+from tkp_host.files.outputs import is_dash, starting_with
 from tkp_host.files.recording import metadata
-from tkp_host.files.recording.replacement import is_from_a_board
 from tkp_host.files.signal import MAX_SAMPLES_IN_MEMORY
-from tkp_host.views.figure import check_picture_path
 
 part = options.together(
     click.option("--start", type=options.NUMBER, metavar="S", help="Use the file from this time."),
@@ -53,7 +52,7 @@ line_choice = options.together(
 
 def outputs(csv_help: str) -> options.Decorator:
     output = click.option("-o", "--output", type=options.FILE_OR_DASH, help=csv_help)
-    return options.together(output, options.plot, options.as_json)
+    return options.together(output, options.plot, overwrite, options.as_json)
 
 
 @dataclass(frozen=True)
@@ -71,26 +70,21 @@ class Job:
     as_json: bool
 
 
-def split(arguments: dict[str, Any]) -> tuple[Job, dict[str, Any]]:
-    """The job, once its outputs are checked, and the chain's settings."""
+def split(arguments: dict[str, Any], *csv_starts: str) -> tuple[Job, dict[str, Any]]:
+    """The job, once its outputs are checked, and the chain's settings.
+
+    `csv_starts` are the title rows by which the command's earlier results are known.
+    """
     job = Job(*(arguments.pop(field.name) for field in fields(Job)))
-    _check_outputs(job.file, job.output, job.plot, job.as_json)
+    check_outputs(
+        job.output,
+        job.plot,
+        overwrite=arguments.pop("overwrite"),
+        as_json=job.as_json,
+        input=job.file,
+        is_own=starting_with(*csv_starts),
+    )
     return job, arguments
-
-
-def _check_outputs(file: Path, output: Path | None, plot: Path | None, as_json: bool) -> None:
-    check_picture_path(plot)
-    for path in filter(None, (output, plot)):
-        refuse_same_file(path, file)
-        refuse_same_file(path, f"{file}.json")
-    if output and is_dash(output) and as_json:
-        raise SettingsError("-o - and --json both need standard output: give -o a file's name")
-    if output and is_from_a_board(output):
-        raise SettingsError(f"{output} is a recording from a board: choose another name for -o")
-    if output and not output.parent.is_dir():
-        raise SettingsError(f"cannot write {output}: create the folder {output.parent} first")
-    if output and plot and output.resolve() == plot.resolve():
-        raise SettingsError(f"-o and --plot both name {plot}: give two names")
 
 
 def read_part(

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from tkp_host.cli.feedback import ask
+from tkp_host.cli.outputs import agrees_to_replace
 from tkp_host.errors import SettingsError, TkpError
 from tkp_host.files import check_output, recording_paths, refuse_same_file
 from tkp_host.files.outputs import is_dash
@@ -14,9 +14,16 @@ _MODELS = ("virtual", "emulator")
 
 
 def check_ports(ports: Sequence[str | None]) -> None:
-    devices = [os.path.realpath(port) for port in ports if port and port not in _MODELS]
+    devices = [_device(port) for port in ports if port and port not in _MODELS]
     if len(set(devices)) < len(devices):
         raise SettingsError(f"{' and '.join(map(str, ports))} name one board twice: give it once")
+
+
+def _device(port: str) -> str:
+    """On Windows `COM3` is no path, and resolving it as one opens the port, or fails."""
+    if sys.platform == "win32":
+        return port.upper().removeprefix("\\\\.\\")
+    return os.path.realpath(port)
 
 
 def choose_outputs(given: Sequence[Path], boards: int, *, as_json: bool) -> list[Path | None]:
@@ -53,8 +60,6 @@ def check_recording(output: Path | None, *, raw: bool, overwrite: bool, signal: 
         refuse_same_file(path, signal)
     if paths and not (output.parent.is_dir() and os.access(output.parent, os.W_OK)):
         raise TkpError(f"cannot write {output}: choose a folder that exists and is writable")
-    taken = [path for path in paths if os.path.lexists(path)]
-    if taken and not overwrite:
-        overwrite = ask(f"{taken[0]} exists already. Replace it?")
+    overwrite = overwrite or agrees_to_replace(*paths)
     check_output(output, raw=raw, overwrite=overwrite)
     return overwrite

@@ -142,7 +142,6 @@ def test_a_recording_says_what_it_cannot_tell(recording):
         (("--mark", 0), "--mark 0"),
         (("--plot", "a.bmp"), ".png"),
         (("-o", "-", "--json"), "standard output"),
-        (("-o", "no/such/a.csv"), "create the folder"),
         (("--start", 3), "runs from 0 s to 0.49"),
         (("--start", 0.3, "--stop", 0.1), "swap"),
         (("--carrier", "30k"), "30000 Hz"),
@@ -159,7 +158,7 @@ def test_no_file_is_harmed_by_a_run_that_fails(command, tmp_path):
     silent, old = wav(tmp_path / "silent.wav", np.zeros(999), 8000), tmp_path / "old.csv"
     old.write_text("old")
     assert "is the input" in run(command, silent, "-o", silent, status=2).stderr
-    assert "silent" in run(command, silent, "-o", old, status=1).stderr
+    assert "silent" in run(command, silent, "-o", old, "--overwrite", status=1).stderr
     assert old.read_text() == "old"
 
 
@@ -176,7 +175,7 @@ def test_a_boards_recording_is_not_replaced_by_a_result(command, am_file, tmp_pa
     writer.write(block(0, 10))
     writer.close("time was up")
     before = path.read_bytes()
-    assert "recording from a board" in run(command, am_file, "-o", path, status=2).stderr
+    assert "--overwrite" in run(command, am_file, "-o", path, status=1).stderr
     assert path.read_bytes() == before
 
 

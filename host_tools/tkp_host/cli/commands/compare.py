@@ -32,7 +32,7 @@ def command(
 
     Each method's ripple is what it leaves at the carrier and at twice the carrier.
     """
-    job, chain = analysing.split(arguments)
+    job, chain = analysing.split(arguments, "frequency_hz,tkp,")
     signal = analysing.read_part(job, most_samples=_MOST_SAMPLES)
     if signal.is_envelope:
         raise InputError(

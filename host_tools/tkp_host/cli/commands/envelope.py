@@ -10,18 +10,17 @@ from typing import Any
 import click
 
 from tkp.plan.geometry import Plan
-from tkp_host.cli import options
+from tkp_host.cli import options, outputs
 from tkp_host.cli.inputs import file_argument, open_input, warn
 from tkp_host.cli.main import EXIT_VALUES_LOST
-from tkp_host.errors import InputError, SettingsError
-from tkp_host.files import RecordingError, Source, recording_paths, refuse_same_file
+from tkp_host.errors import InputError
+from tkp_host.files import RecordingError, Source
 from tkp_host.files.outputs import is_dash
-from tkp_host.files.recording.replacement import check_replacement, replacing_recording
+from tkp_host.files.recording.replacement import check_replacement, is_computed, replacing_recording
 from tkp_host.files.tracking import Totals, carrier_of, track
 from tkp_host.reference import FloatChain
 from tkp_host.units import with_prefix
 from tkp_host.views.envelope_plot import EnvelopePlot
-from tkp_host.views.figure import check_picture_path
 
 _SAMPLES_WORTH_A_BAR = 2_000_000
 _NEGATIVE_SHARE_WARNED = 0.1
@@ -39,8 +38,8 @@ _NEGATIVE_SHARE_WARNED = 0.1
     type=options.FILE_OR_DASH,
     help="Write the values: CSV, `-` for standard output, or compact if it ends in .npy.",
 )
-@click.option("--overwrite", is_flag=True, help="Let -o replace a recording from a board.")
 @options.plot
+@outputs.overwrite
 @options.as_json
 def command(
     file: Path,
@@ -60,7 +59,11 @@ def command(
     FILE is audio (WAV, FLAC), .npy, .mat, an instrument's text export, or the samples that
     `tkp stream --raw` recorded; `-` is standard input. Without -o it prints a summary.
     """
-    _check_outputs(file, output, plot, as_json, overwrite)
+    outputs.check_outputs(
+        output, plot, overwrite=overwrite, as_json=as_json, input=file, is_own=is_computed
+    )
+    if output:
+        check_replacement(output, file, overwrite=overwrite)
     settings["decimate"] = 1 if decimate is None else decimate
     with _quiet_if_pipe_closes(), ExitStack() as stack:
         source = stack.enter_context(open_input(file, channel, fs))
@@ -99,20 +102,6 @@ def command(
     _report(facts, totals, as_json, to_stderr=bool(output and is_dash(output)))
     if totals.lost:
         click.get_current_context().exit(EXIT_VALUES_LOST)
-
-
-def _check_outputs(
-    file: Path, output: Path | None, plot: Path | None, as_json: bool, overwrite: bool
-) -> None:
-    check_picture_path(plot)
-    refuse_same_file(plot, file)
-    if output is None:
-        return
-    if as_json and is_dash(output):
-        raise SettingsError("--json and `-o -` both need standard output: give -o a file")
-    for path in recording_paths(output):
-        refuse_same_file(path, file)
-    check_replacement(output, overwrite=overwrite)
 
 
 @contextmanager

@@ -8,9 +8,9 @@ import numpy as np
 
 from tkp_host.analysis import exact_energy, five_decays, oscillator, total_energy
 from tkp_host.block import Flag
-from tkp_host.cli import options
+from tkp_host.cli import options, outputs
 from tkp_host.reference import FloatChain, envelope
-from tkp_host.views.figure import PICTURE_SUFFIXES, check_picture_path, save_figure
+from tkp_host.views.figure import PICTURE_SUFFIXES, save_figure
 from tkp_host.views.paper_plots import five_decays_figure, oscillator_figure
 
 
@@ -31,13 +31,14 @@ from tkp_host.views.paper_plots import five_decays_figure, oscillator_figure
     show_default=True,
     help="The kind of picture.",
 )
+@click.option("--overwrite", is_flag=True, help="Replace files of those names that are no plots.")
 @options.as_json
-def command(folder: Path, suffix: str, as_json: bool) -> None:
+def command(folder: Path, suffix: str, overwrite: bool, as_json: bool) -> None:
     """Recompute and draw Figures 1 and 2 of the paper that defines the TKP operator."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"figure{number}.{suffix}" for number in (1, 2)]
     for path in paths:
-        check_picture_path(path)
+        outputs.check_outputs(None, path, overwrite=overwrite)
 
     motion, decays = oscillator(), five_decays()
     peak = envelope(motion.x, motion.fs_hz, motion.frequency_hz, lag=1, bias=0)

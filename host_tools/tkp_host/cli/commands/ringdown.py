@@ -33,7 +33,7 @@ def command(**arguments: Any) -> None:
     The decay is found by itself; --start and --stop set its ends instead. FILE may also be an
     envelope that `tkp stream` recorded, whose frequency is its carrier, or --carrier.
     """
-    job, chain = analysing.split(arguments)
+    job, chain = analysing.split(arguments, "time_s,envelope,fit\n")
     signal = analysing.read_part(job, most_missing=_MOST_MISSING, most_samples=_MOST_SAMPLES)
     ends: dict[str, Any] = {"find_start": job.start is None, "find_stop": job.stop is None}
     if signal.is_envelope:

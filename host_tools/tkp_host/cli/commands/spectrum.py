@@ -42,7 +42,7 @@ def command(
 
     FILE holds a signal, or an envelope that `tkp stream` or `tkp envelope` recorded.
     """
-    job, chain = analysing.split(arguments)
+    job, chain = analysing.split(arguments, "frequency_hz,amplitude\n")
     if 0 in marks_hz:
         raise SettingsError("--mark 0 has no harmonics: give a frequency above 0 Hz")
     signal = analysing.read_part(job, most_missing=_MOST_MISSING)

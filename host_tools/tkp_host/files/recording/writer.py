@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 from tkp_host.block import Block
 from tkp_host.errors import SettingsError, TkpError
-from tkp_host.files.outputs import AnyPath, is_dash, is_device
+from tkp_host.files.outputs import AnyPath, is_dash, is_device, refuse_replacing
 from tkp_host.files.recording import metadata as sidecar
 from tkp_host.files.recording.formats import CompactValues, CsvValues
 from tkp_host.files.recording.raw import RawWriter, is_raw, raw_path
@@ -48,8 +48,7 @@ def check_output(path: AnyPath, *, raw: bool = False, overwrite: bool = False) -
     if not paths and (raw or suffix == ".npy"):
         raise SettingsError(f"{path} takes only CSV: record --raw and .npy to a file, with -o FILE")
     for taken in paths:
-        if os.path.lexists(taken) and not overwrite:
-            raise TkpError(f"{taken} exists already: choose another name, or pass --overwrite")
+        refuse_replacing(taken, overwrite=overwrite)
 
 
 class RecordingWriter:
@@ -79,7 +78,8 @@ class RecordingWriter:
         self._raw: RawWriter | None = None
         self._values: CsvValues | CompactValues
         with ExitStack() as files, self._explained():
-            file = self._open(path, "wb" if overwrite or not paths else "xb", files)
+            is_new = paths and not overwrite and not os.path.lexists(path)
+            file = self._open(path, "xb" if is_new else "wb", files)
             if Path(path).suffix.lower() == ".npy":
                 self._values = CompactValues(file, frequency)
             else:
