@@ -16,6 +16,7 @@ _ARCHITECTURES = dict(
         start=1,
     )
 )
+_ARCHITECTURE_BITS = 0x3C  # of a header's third byte
 _TIMEOUT_S = 30
 
 
@@ -43,7 +44,7 @@ class Target:
     def loads(self, compiled: bytes) -> bool:
         """Bytecode needs the same version, and machine code the same sub-version too."""
         _, version, features = compiled[:3]
-        is_bytecode = not features >> 2
+        is_bytecode = not features & _ARCHITECTURE_BITS
         return version == self.mpy & 0xFF and (is_bytecode or features & 3 == self.mpy >> 8 & 3)
 
 
@@ -57,7 +58,9 @@ def compile_module(name: str, source: bytes, target: Target) -> bytes | None:
     with tempfile.TemporaryDirectory(prefix="tkp-") as folder:
         # Through files, as Windows changes the line ends in a pipe.
         Path(folder, "module.py").write_bytes(source)
-        command = [mpy_cross.mpy_cross, *target.options, "-s", name, "module.py"]
+        # Flags would be stamped on plain bytecode too, and tie it to this build for nothing.
+        options = target.options if b"@micropython." in source else []
+        command = [mpy_cross.mpy_cross, *options, "-s", name, "module.py"]
         mpy_cross.fix_perms()
         try:
             subprocess.run(command, cwd=folder, check=True, capture_output=True, timeout=_TIMEOUT_S)
