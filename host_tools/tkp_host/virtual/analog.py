@@ -17,7 +17,6 @@ from tkp_host.virtual.target import wire
 _KEPT_CHANGES = 200_000
 _OUTPUT_KINDS = {wire.LEVEL: ("level", 1), wire.PWM: ("pwm", 65535), wire.DAC: ("dac", 255)}
 _TEMPERATURE_SENSOR_V = 0.706
-_MAINS_HZ = 50
 _NOISE_PAGE = 4096
 
 
@@ -156,7 +155,7 @@ class Analog:
             if pull := self._pulls.get(pin):
                 return np.full(count, RAIL_V if pull == wire.PULL_UP else 0.0)
             drift_v = 0.7 + 0.25 * np.sin(2 * np.pi * 0.3 * time_s)
-            hum_v = 0.15 * np.sin(2 * np.pi * _MAINS_HZ * time_s)
+            hum_v = 0.15 * np.sin(2 * np.pi * faults.hum_hz * time_s)
             return drift_v + hum_v + 0.01 * _noise(first, count)
         volts = source.volts(first, count, rate_hz * (1 + faults.clock_error_ppm * 1e-6))
         if faults.no_bias and not is_i2s:
@@ -164,6 +163,8 @@ class Analog:
         if self.is_looped:
             board_time_s = time_s + (self._signal_start_us or 0) / 1e6
             volts = self._loop.volts(board_time_s, None if self._only_loop else volts)
+        if faults.hum_v:
+            volts = volts + faults.hum_v * np.sin(2 * np.pi * faults.hum_hz * time_s)
         return volts + faults.noise_v * _noise(first, count) if faults.noise_v else volts
 
 

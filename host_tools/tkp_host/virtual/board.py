@@ -14,6 +14,7 @@ from tkp_host.virtual.analog import Analog, OutputChange
 from tkp_host.virtual.cable import Cable
 from tkp_host.virtual.faults import Faults
 from tkp_host.virtual.flash import (
+    DEFAULTS,
     NODE_SETTINGS,
     capacity_bytes,
     describe_signal,
@@ -84,6 +85,7 @@ class VirtualBoard:
             self._folder.mkdir(exist_ok=True)
             self.flash.mkdir(parents=True, exist_ok=True)
             remember_board(self.flash, self.spec)
+            (self.flash / DEFAULTS).unlink(missing_ok=True)  # Release 0.1.0 kept it here.
             if self._firmware:
                 install_firmware(self.flash)
             self.plug()
@@ -146,7 +148,7 @@ class VirtualBoard:
         )
         self._analog.play(source, only_loop)
         if self._supervisor:
-            describe_signal(self.flash, source)
+            self._describe()
 
     def outputs(self, pin: int | str | None = None) -> list[OutputChange]:
         """The changes of one pin (a number or "LED") or of all, oldest first."""
@@ -202,10 +204,16 @@ class VirtualBoard:
             raise BoardError("the virtual board has no power: start it or plug it in")
         return self._supervisor
 
-    def _boot(self, cause: int) -> BoardProcess:
+    def _describe(self) -> None:
+        """Outside the flash's folder, so that a copy of that does not mark a real board."""
+        describe_signal(self._folder, self.source, model="virtual")
+
+    def _boot(self, cause: int, scratch: list[int]) -> BoardProcess:
         self.boots += 1
         self._analog.power_up(self.boots)
-        describe_signal(self.flash, self.source)
+        self._describe()
+        if self.boots == 1 and self.faults.just_flashed:
+            cause = wire.FLASHED
         spec = self.spec
         config = {
             "chip": spec.chip,
@@ -218,6 +226,8 @@ class VirtualBoard:
             "flash": str(self.flash),
             "flash_bytes": self.faults.flash_bytes or capacity_bytes(spec),
             "faults": asdict(self.faults),
+            "elsewhere": {f"/{DEFAULTS}": str(self._folder / DEFAULTS)},
             "cause": cause,
+            "scratch": scratch,
         }
         return BoardProcess(self.runtime, config)

@@ -13,6 +13,7 @@ from tkp_host.boards import BoardSpec, builtin_boards
 from tkp_host.virtual.signals import Source
 
 NODE_SETTINGS = f"{NODE_FOLDER[1:]}/settings"
+DEFAULTS = "tkp_defaults.json"
 
 _BOARD_NOTE = ".tkp-board"
 _USUAL_BOARD = "pico"
@@ -61,10 +62,12 @@ def stored_acquisition(settings_file: bytes | None) -> dict[str, Any]:
         return {}
 
 
-def describe_signal(root: Path, source: Source) -> None:
-    """Tell the firmware a recording's rate and length, which it passes on to the host."""
-    path = root / "tkp_defaults.json"
-    if source.fs_hz is None:
-        path.unlink(missing_ok=True)
+def describe_signal(root: Path, source: Source, model: str | None = None) -> None:
+    """Tell the firmware a recording's rate and length, and which model it runs on, to pass on."""
+    facts: dict[str, Any] = {"model": model} if model else {}
+    if source.fs_hz is not None:
+        facts |= {"fs_uhz": round(source.fs_hz * 1e6), "samples": source.length}
+    if facts:
+        (root / DEFAULTS).write_text(json.dumps(facts))
     else:
-        path.write_text(json.dumps({"fs_uhz": round(source.fs_hz * 1e6), "samples": source.length}))
+        (root / DEFAULTS).unlink(missing_ok=True)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from tkp_host.errors import SettingsError
+from tkp_host.extras import how_to_install
 
 RUNTIMES = ("micropython", "cpython")
 _FOLDER = Path(__file__).parent
@@ -20,16 +21,19 @@ _HEAP = "heapsize=2M"
 
 
 def choose_runtime(wanted: str | None) -> str:
-    """Real MicroPython where it is installed, unless the caller says otherwise."""
+    """Real MicroPython where it is installed, unless the caller or TKP_RUNTIME says otherwise."""
+    wanted = wanted or os.environ.get("TKP_RUNTIME") or None
     installed = find_spec("micropython_run") is not None
     if wanted is None:
         return "micropython" if installed else "cpython"
     if wanted not in RUNTIMES:
         raise SettingsError(f"there is no runtime {wanted!r}: use {' or '.join(RUNTIMES)}")
     if wanted == "micropython" and not installed:
+        if sys.platform not in ("linux", "darwin"):
+            raise SettingsError("the desktop MicroPython needs Linux or macOS: use cpython")
         raise SettingsError(
-            'the desktop MicroPython is not installed: run `pip install ".[sim]"` in a clone '
-            "(Linux and macOS), or use the cpython runtime"
+            "the desktop MicroPython is not installed: use the cpython runtime, "
+            f"or {how_to_install('sim')}"
         )
     return wanted
 

@@ -18,6 +18,8 @@ FILE_PEAK = 0.9
 RATE_TOLERANCE = 1e-3
 DEFAULT_SAMPLES_PER_CYCLE = 20
 
+_WITH_HUM = "+hum"
+_HUM_V, _HUM_HZ = 0.005, 50
 _STEP_LEVELS_V = np.array([0.2, 1.0, 0.5, 0.8])
 _TAPS = np.arange(-11, 13)
 _PHASES = 4096
@@ -55,10 +57,13 @@ class Source:
 
 
 class Tone(Source):
-    """A carrier with one of the built-in envelopes."""
+    """A carrier with one of the built-in envelopes, and `hum_v` of the mains."""
 
-    def __init__(self, shape: str, tone_hz: float | None, centre_v: float) -> None:
+    def __init__(
+        self, shape: str, tone_hz: float | None, centre_v: float, hum_v: float = 0
+    ) -> None:
         self.shape = shape
+        self.hum_v = hum_v
         self.centre_v = centre_v
         self._pinned_hz = tone_hz
         self._tuned_hz: float | None = None
@@ -77,7 +82,8 @@ class Tone(Source):
     def volts(self, first: int, count: int, rate_hz: float) -> Floats:
         time_s = np.arange(first, first + count) / rate_hz
         phase = 2 * np.pi * (time_s * self.tone_hz(rate_hz) % 1)
-        return self.centre_v + self.amplitude(time_s, rate_hz) * np.sin(phase)
+        volts = self.centre_v + self.amplitude(time_s, rate_hz) * np.sin(phase)
+        return volts + self.hum_v * np.sin(2 * np.pi * _HUM_HZ * time_s) if self.hum_v else volts
 
 
 class Recording(Source):
@@ -133,8 +139,8 @@ def open_signal(
         return spec
     if not isinstance(spec, str | Path):
         return Recording(_checked(spec, "the signal"), fs, centre_v)
-    if spec in SHAPES:
-        source = Tone(str(spec), tone, centre_v)
+    if isinstance(spec, str) and (shape := spec.removesuffix(_WITH_HUM)) in SHAPES:
+        source = Tone(shape, tone, centre_v, 0 if shape == spec else _HUM_V)
         source.tune(None, fs)
         return source
     if not Path(spec).exists():

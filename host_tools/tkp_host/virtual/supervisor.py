@@ -21,11 +21,12 @@ _WATCHDOG_MARGIN_S = 1.0
 
 
 class Supervisor:
-    """One spell of power. `boot` starts a process, given the cause of the reset."""
+    """One spell of power. `boot` starts a process, given the cause of the reset and the
+    registers that outlive it."""
 
     def __init__(
         self,
-        boot: Callable[[int], BoardProcess],
+        boot: Callable[[int, list[int]], BoardProcess],
         cable: Cable,
         analog: Analog,
         pacer: Pacer,
@@ -48,6 +49,7 @@ class Supervisor:
         self._turn = threading.Lock()  # held while a request is being answered
         self._reset_cause: int | None = None
         self._last_sync: tuple[int, ...] | None = None
+        self._scratch = [0] * wire.SCRATCH_REGISTERS
         self._silent_s = 0.0
         self._withhold_input = False
         self._host_is_stalled = self._host_was_behind = False
@@ -72,7 +74,9 @@ class Supervisor:
             while cause is not None and not self._off.is_set():
                 self._reset_cause = self._last_sync = None
                 self.now_us = self.host_stalled_until_us = 0
-                self.process = process = self._boot(cause)
+                if cause == wire.POWER_ON:
+                    self._scratch = [0] * wire.SCRATCH_REGISTERS
+                self.process = process = self._boot(cause, self._scratch)
                 try:
                     while self._reset_cause is None and self._answer(process):
                         pass
@@ -106,7 +110,11 @@ class Supervisor:
         with self._turn:
             self._analog.watch_node_file()
             for event in _EVENT.iter_unpack(body[:event_size]):
-                self._analog.record(*event)
+                _, kind, number, value, _ = event
+                if kind == wire.SCRATCH:
+                    self._scratch[number] = value
+                else:
+                    self._analog.record(*event)
             if request[wire.KIND] == wire.SAMPLES:
                 answer = self._samples(request)
             else:

@@ -147,13 +147,36 @@ def test_a_crash_is_reported(bench):
         pico.board.check()
 
 
-def test_firmware_and_defaults_are_installed_beside_a_users_main(tmp_path):
+def test_it_says_that_it_is_a_model_but_its_folder_does_not(bench, runtime, tmp_path):
+    (tmp_path / "tkp_defaults.json").write_text('{"samples": 1}')
+    pico = bench("pico", np.ones(50), fs=12.5, flash=tmp_path, runtime=runtime)
+    read = "print(open('/tkp_defaults.json').read())"
+    assert pico.value(read) == {"model": "virtual", "fs_uhz": 12_500_000, "samples": 50}
+    pico.board.set_signal("am")
+    assert pico.value(read) == {"model": "virtual"}
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_list_of_names_makes_an_import_give_the_innermost_module(bench, runtime, tmp_path):
+    (tmp_path / "outer/inner").mkdir(parents=True)
+    (tmp_path / "outer/broken.py").write_text("import absent")
+    pico = bench(flash=tmp_path, runtime=runtime)
+    assert pico.run("print(__import__('outer.inner', None, None, ['_']).__name__)").split() == [
+        b"outer.inner"
+    ]
+    assert pico.error("from outer import broken") == "ImportError: no module named 'absent'"
+    assert pico.error("from outer import nothing").startswith("ImportError")
+
+
+def test_a_comment_at_the_prompt_is_no_error(bench, runtime):
+    pico = bench(runtime=runtime)
+    pico.serial.write(b"\x02#tkp identify\rprint(6 * 7)\r")
+    assert b"Error" not in pico.expect(b"42")
+
+
+def test_firmware_is_installed_beside_a_users_main(tmp_path):
     (tmp_path / "main.py").write_text("mine = 1")
-    with VirtualBoard(np.ones(50), fs=12.5, flash=tmp_path) as board:
-        defaults = tmp_path / "tkp_defaults.json"
-        assert json.loads(defaults.read_text()) == {"fs_uhz": 12_500_000, "samples": 50}
-        board.set_signal("am")
-        assert not defaults.exists()
+    VirtualBoard(flash=tmp_path).start().stop()
     assert (tmp_path / "main.py").read_text() == "mine = 1"
     assert (tmp_path / "lib/tkp/app.py").exists()
 

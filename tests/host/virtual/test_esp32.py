@@ -86,3 +86,7 @@ def test_outputs_are_recorded_on_the_boards_clock(bench):
         ("pwm", 18, 0.2, 20000),
     ]
     assert bench("esp32_s3").value("print(hasattr(machine, 'DAC'))") is False
+
+
+def test_i2s_can_find_no_memory(bench):
+    assert "ENOMEM" in bench("esp32", i2s_no_memory=True).error(MICROPHONE)

@@ -199,3 +199,58 @@ def test_pwm_reaches_the_adc_through_the_rc_filter(bench, options, command):
     volts = capture_volts(bench(rc_corner_hz=1000, **options), pwm)
     fundamental_v = np.abs(np.fft.rfft(volts)[20]) / 480
     assert fundamental_v == pytest.approx(3.3 * 2 / np.pi / np.sqrt(2), rel=0.005)
+
+
+def test_a_starved_dma_loses_what_the_fifo_cannot_hold(bench):
+    over, ring = bench("pico", RAMP, dma_starved_after=100, dma_starved_for=12).value(
+        CAPTURE,
+        """
+        arm()
+        go(47999 << 8)
+        over = []
+        for _ in range(2):
+            time.sleep_ms(80)
+            over.append(mem[FCS] >> 11 & 1)
+        print((over, ring()))
+        """,
+    )
+    assert over == [0, 1]
+    assert ring[:140] == [*range(108), *range(112, 144)]
+
+
+WHY = """
+    base = 0x400D8000 if "2350" in os.uname().machine else 0x40058000
+    print((machine.reset_cause(), [machine.mem32[base + at] for at in (8, 0x0C, 0x1C)]))
+"""
+
+
+@pytest.mark.parametrize(
+    ("ending", "reason", "mark"),
+    [("time.sleep_ms(500)", 1, 0x6AB73121), ("machine.reset()", 2, 0)],
+)
+def test_only_a_timeout_leaves_the_watchdog_s_mark(bench, ending, reason, mark):
+    pico = bench()
+    pico.start("machine.mem32[0x4005800C] = 7; machine.WDT(timeout=100)", ending)
+    pico.expect(b">>> ")
+    pico.enter_raw_repl()
+    assert pico.value(WHY) == (3, [reason, 7, mark])
+    pico.board.power_cycle()
+    pico.enter_raw_repl()
+    assert pico.value(WHY) == (1, [0, 0, 0])
+
+
+@pytest.mark.parametrize(("board", "cause"), [("pico", 3), ("pico2", 1)])
+def test_the_uf2_loader_restarts_through_the_watchdog(bench, board, cause):
+    assert bench(board, just_flashed=True).value(WHY) == (cause, [1, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("signal", "faults", "hum_hz", "hum_v"),
+    [("sine", {"hum_v": 0.1, "hum_hz": 60}, 60, 0.1), ("sine+hum", {}, 50, 0.005)],
+)
+def test_hum_is_added_to_the_input(bench, signal, faults, hum_hz, hum_v):
+    ring = bench("pico", signal, tone=170, **faults).value(
+        CAPTURE, "arm(); go(47999 << 8); time.sleep_ms(1010); print(ring())"
+    )
+    peaks_v = np.abs(np.fft.rfft(ring[:1000])) / 500 * 3.3 / 4096
+    assert peaks_v[[hum_hz, 170]] == pytest.approx([hum_v, 1], rel=0.02)

@@ -32,8 +32,7 @@ class WDT:
             raise ValueError(f"timeout exceeds {self.chip.max_watchdog_ms}")
         if timeout <= 0:
             raise ValueError("WDT timeout too short")
-        self.chip.watchdog_us = timeout * 1000
-        self.chip.watchdog_enabled = True
+        self.chip.start_watchdog(timeout * 1000)
         self.feed()
 
     def feed(self) -> None:
@@ -74,12 +73,19 @@ class Chip:
             raise ValueError("invalid pin")
         return name
 
+    def start_watchdog(self, timeout_us: int) -> None:
+        self.watchdog_us = timeout_us
+        self.watchdog_enabled = True
+
     def feed_watchdog(self) -> None:
         due_us = self.clock.now_us + self.watchdog_us
         was_due_us = self.clock.watchdog_due_us
         self.clock.set_watchdog(due_us if self.watchdog_enabled else NEVER_US)
         if (was_due_us == NEVER_US) == self.watchdog_enabled:
             self.clock.sync(self.clock.now_us)  # The supervisor times loops that never sync.
+
+    def reset(self) -> None:
+        self.clock.reset(wire.REQUESTED)
 
     def soft_reset(self) -> None:
         for pin in list(self.pwm_settings):
@@ -96,7 +102,7 @@ class Chip:
             WDT=WDT,
             PWRON_RESET=1,
             WDT_RESET=3,
-            reset=lambda: clock.reset(wire.REQUESTED),
+            reset=self.reset,
             bootloader=lambda: clock.reset(wire.REQUESTED, wire.BOOTLOADER),
             soft_reset=_exit,
             reset_cause=lambda: self.reset_cause,

@@ -28,7 +28,7 @@ class Esp32(Chip):
         self.pin_count, self.adc1_pins, self.adc2_pins = _PINS[self.name]
         if self.name == "esp32":
             self.pins_without_pulls = range(34, 40)
-        self.reset_cause = (1, _HARD_RESET, 3)[config["cause"]]
+        self.reset_cause = (1, _HARD_RESET, 3, 1)[config["cause"]]
         ADC.chip = DAC.chip = UART.chip = I2S.chip = self
 
     def modules(self) -> dict[str, Any]:

@@ -41,6 +41,8 @@ class I2S:
                 raise ValueError("invalid " + what)
         if self._blocks < 2 or rate <= 0:
             raise OSError(-258, "ESP_ERR_INVALID_ARG")
+        if chip.faults["i2s_no_memory"]:  # for the driver's DMA blocks, outside Python's heap
+            raise OSError(12, "ESP_ERR_NO_MEM")
         for pin in (sck, ws, sd):
             chip.pin_number(pin)
         sample_format = wire.MONO_16 + (bits == 32) + 2 * format

@@ -13,7 +13,10 @@ _ENOENT, _EISDIR, _ENOSPC = 2, 21, 28
 
 
 class FileSystem:
-    """Follows MicroPython's VFS protocol. `disk` has the PC's own file functions."""
+    """Follows MicroPython's VFS protocol. `disk` has the PC's own file functions.
+
+    `elsewhere` maps paths on the board to files outside `root`, which no listing shows.
+    """
 
     def __init__(self, disk: Any, root: str, clock: Clock, size: int, erase_us: int) -> None:
         self._disk = disk
@@ -22,6 +25,7 @@ class FileSystem:
         self._sectors = size // _SECTOR_BYTES
         self._erase_us = erase_us
         self._folder = "/"
+        self.elsewhere: dict[str, str] = {}
 
     def _absolute(self, path: str) -> str:
         parts: list[str] = []
@@ -34,7 +38,8 @@ class FileSystem:
         return "/" + "/".join(parts)
 
     def on_disk(self, path: str) -> str:
-        return self._root + self._absolute(path)
+        path = self._absolute(path)
+        return self.elsewhere.get(path) or self._root + path
 
     def mount(self, readonly: bool, mkfs: bool) -> None:
         self._folder = "/"

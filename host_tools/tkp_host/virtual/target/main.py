@@ -17,6 +17,7 @@ def run(runtime: Any, config: dict[str, Any]) -> None:
     chip = (Rp2 if config["chip"].startswith("rp2") else Esp32)(Link(runtime.transact), config)
     erase_us = int(chip.faults["flash_erase_ms"] * 1000)
     flash = FileSystem(runtime.disk, config["flash"], chip.clock, config["flash_bytes"], erase_us)
+    flash.elsewhere = config["elsewhere"]
     stdout = TextStream(chip.clock, chip.console)
     repl = Repl(chip, runtime, stdout)
     runtime.attach(chip.clock, flash, stdout)

@@ -90,6 +90,8 @@ class Runtime:
     def compile(self, source: str, name: str, mode: str) -> Any:
         if _EMITTER.search(source):
             raise SyntaxError("invalid micropython decorator")
+        if mode == "single" and source.lstrip().startswith("#"):
+            mode = "exec"  # CPython's prompt wants a statement; the host's commands are comments.
         return compile(source, name, mode, __future__.annotations.compiler_flag, dont_inherit=True)
 
     def describe(self, error: BaseException) -> str:
@@ -105,7 +107,7 @@ class Runtime:
         return "\n".join(rows) + "\n"
 
     def _import(
-        self, name: str, scope: Any = None, local: Any = None, names: Any = (), level: int = 0
+        self, name: str, scope: Any = None, local: Any = None, names: Any = None, level: int = 0
     ) -> Any:
         if level:
             package = scope["__name__"].rsplit(".", level - ("__path__" in scope))[0]
@@ -113,10 +115,16 @@ class Runtime:
         module = self._load(name)
         for item in names or ():
             if item != "*" and hasattr(module, "__path__") and not hasattr(module, item):
-                self._load(f"{name}.{item}")
-        return module if names else self._modules[name.partition(".")[0]]
+                # MicroPython ignores these names; CPython's `from` needs a submodule loaded.
+                self._find(f"{name}.{item}")
+        return module if names is not None else self._modules[name.partition(".")[0]]
 
     def _load(self, name: str) -> Any:
+        if (module := self._find(name)) is None:
+            raise ImportError(f"no module named '{name}'")
+        return module
+
+    def _find(self, name: str) -> Any:
         parent_name, _, leaf = name.rpartition(".")
         parent = self._load(parent_name) if parent_name else None
         if name in _SHARED_MODULES.split():
@@ -132,7 +140,7 @@ class Runtime:
                 if parent:
                     setattr(parent, leaf, module)
                 return module
-        raise ImportError(f"no module named '{name}'")
+        return None
 
     def _run_module(self, name: str, path: str, folder: str | None) -> ModuleType:
         module = self._modules[name] = ModuleType(name)

@@ -28,12 +28,16 @@ _STALE_CODE = 0xFFF
 class AdcBlock:
     """Conversions are worked out when someone looks, and go to the DMA in bulk."""
 
-    def __init__(self, clock: Clock, feed: Feed, stale_fifo: bool) -> None:
+    def __init__(self, clock: Clock, feed: Feed, faults: dict[str, Any]) -> None:
         self.dma: Any = None
         self._clock = clock
         self._feed = feed
+        # The conversions, counted from each start, during which the DMA does not get the bus
+        starved_from = faults["dma_starved_after"]
+        self._starved_from = -faults["dma_starved_for"] if starved_from is None else starved_from
+        self._starved_until = self._starved_from + faults["dma_starved_for"]
         self.reset()
-        if stale_fifo:  # as an earlier program leaves it
+        if faults["stale_fifo"]:  # as an earlier program leaves it
             self._cs, self._fcs = CS_EN, FCS_EN | _FCS_OVER
             self._fifo = [_STALE_CODE] * _FIFO_DEPTH
 
@@ -82,27 +86,38 @@ class AdcBlock:
         return 0
 
     def catch_up(self) -> None:
-        channel = self._listener()
-        while self._fifo and channel:
-            self.dma.transfer(channel)
-            channel = self._listener()
-        self._clock.sampling_until_us = NEVER_US if self._running and channel else 0
+        channel = self._drain()
+        self._clock.sampling_until_us = NEVER_US if self._running and self._listener() else 0
         if not self._running:
             return
         clocks_q8 = (self._clock.now_us - self._paced_from_us) * (_CLOCK_MHZ << 8)
         due = self._paced_from + clocks_q8 // self._period_q8
         while self._converted < due:
+            edge = self._starved_until if self._is_starved() else self._starved_from
+            until = edge if self._converted < edge < due else due
             if not channel and (len(self._fifo) == _FIFO_DEPTH or not self._fcs & FCS_EN):
                 self._fcs |= _FCS_OVER if self._fcs & FCS_EN else 0
-                self._converted = due
+                self._converted = until
             elif channel and not self._fcs & FCS_SHIFT and self.dma.is_plain_capture(channel):
-                self._converted += self.dma.capture(channel, self._converted, due - self._converted)
+                count = until - self._converted
+                self._converted += self.dma.capture(channel, self._converted, count)
             else:
                 self._push(self._feed.at(self._converted))
                 self._converted += 1
                 if channel:
                     self.dma.transfer(channel)
+            channel = self._drain()
+
+    def _drain(self) -> Any:
+        """Lets the DMA empty the FIFO. Returns the channel that takes the next result, if any."""
+        channel = None if self._is_starved() else self._listener()
+        while self._fifo and channel:
+            self.dma.transfer(channel)
             channel = self._listener()
+        return channel
+
+    def _is_starved(self) -> bool:
+        return self._running and self._starved_from <= self._converted < self._starved_until
 
     def _listener(self) -> Any:
         requesting = self._fcs & FCS_EN and self._fcs & FCS_DREQ_EN and self._fcs & _FCS_THRESH

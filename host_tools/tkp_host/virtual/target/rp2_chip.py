@@ -8,14 +8,14 @@ from .link import Link
 from .rp2_adc import CS, CS_AINSEL, CS_AINSEL_SHIFT, CS_EN, CS_START_ONCE, AdcBlock
 from .rp2_dma import AL1_CTRL, Channel, DmaController
 from .rp2_module import DMA
+from .rp2_watchdog import WatchdogBlock
 
-# (ADC base, watchdog's CTRL, DMA's CHAN_ABORT)
+# (ADC base, watchdog base, DMA's CHAN_ABORT)
 _ADDRESSES = {
     "rp2040": (0x4004C000, 0x40058000, 0x50000444),
     "rp2350": (0x400A0000, 0x400D8000, 0x50000464),
 }
 _DMA_BASE, _DMA_STRIDE = 0x50000000, 0x40
-_WATCHDOG_ENABLE = 1 << 30
 _ALIAS, _ALIAS_XOR, _ALIAS_SET, _ALIAS_CLEAR = 0x3000, 0x1000, 0x2000, 0x3000
 _LED_PIN = 25
 
@@ -30,9 +30,9 @@ class Rp2(Chip):
     def __init__(self, link: Link, config: dict[str, Any]) -> None:
         super().__init__(link, config)
         self.cpu_hz = 125_000_000 if self.name == "rp2040" else 150_000_000
-        # machine.reset() works through the watchdog, so it reads as one.
-        self.reset_cause = 1 if config["cause"] == wire.POWER_ON else 3
-        self.adc = AdcBlock(self.clock, self.feed, self.faults["stale_fifo"])
+        self.watchdog = WatchdogBlock(self)
+        self.reset_cause = 3 if self.watchdog.caused_reboot() else 1
+        self.adc = AdcBlock(self.clock, self.feed, self.faults)
         fifo_address = _ADDRESSES[self.name][0] + rp2_adc.FIFO
         self.dma = DmaController(self.name, self.adc, self.feed, fifo_address)
         self.clock.after_sleep = self.adc.catch_up
@@ -48,6 +48,13 @@ class Rp2(Chip):
         if name == "LED":
             return wire.RADIO_LED_PIN if " W " in self.config["machine"] else _LED_PIN
         return super().pin_number(name)
+
+    def start_watchdog(self, timeout_us: int) -> None:
+        self.watchdog.mark_enabled()
+        super().start_watchdog(timeout_us)
+
+    def reset(self) -> None:
+        self.watchdog.reboot()
 
     def release(self, channel: Channel) -> None:
         """DMA.close(), which stops the transfer only since v1.27."""
@@ -74,7 +81,7 @@ class Bus:
 
     def __init__(self, chip: Rp2) -> None:
         self._chip = chip
-        self._adc_base, self._watchdog_ctrl, self._dma_abort = _ADDRESSES[chip.name]
+        self._adc_base, self._watchdog_base, self._dma_abort = _ADDRESSES[chip.name]
         self._others: dict[int, int] = {}
 
     def __getitem__(self, address: int) -> int:
@@ -102,9 +109,8 @@ class Bus:
             for channel in chip.dma.channels:
                 if value >> channel.number & 1:
                     chip.dma.abort(channel)
-        elif register == self._watchdog_ctrl:
-            chip.watchdog_enabled = bool(value & _WATCHDOG_ENABLE)
-            chip.feed_watchdog()
+        elif register >> 12 == self._watchdog_base >> 12:
+            chip.watchdog.write(register & 0xFFF, value)
         else:
             self._others[register] = value
 
@@ -125,8 +131,8 @@ class Bus:
             return chip.adc.read(register & 0xFFF)
         if channel:
             return chip.dma.read(channel, register % _DMA_STRIDE // 4)
-        if register == self._watchdog_ctrl:
-            return _WATCHDOG_ENABLE if chip.watchdog_enabled else 0
+        if register >> 12 == self._watchdog_base >> 12:
+            return chip.watchdog.read(register & 0xFFF)
         return self._others.get(register, 0)
 
 

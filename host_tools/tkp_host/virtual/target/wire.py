@@ -26,11 +26,12 @@ REPLY_WORDS = 9
 
 # An event is (time in µs, kind, pin, value, frequency in Hz).
 EVENT_WORDS = 5
-LEVEL, PWM, DAC, SIGNAL_START, PULL = range(5)
+LEVEL, PWM, DAC, SIGNAL_START, PULL, SCRATCH = range(6)
+SCRATCH_REGISTERS = 8  # of the rp2's watchdog; such an event's pin is the register's number
 NO_PULL, PULL_UP, PULL_DOWN = range(3)
 
 # CAUSE of a reset
-POWER_ON, REQUESTED, WATCHDOG = range(3)
+POWER_ON, REQUESTED, WATCHDOG, FLASHED = range(4)
 
 MAX_OUTPUT_BYTES = 49152
 MAX_STEP_US = 50_000
