@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tkp_host import Flag, connect
-from tkp_host.checks.capture import Capture
+from tkp_host.capture.in_memory import Captured
 from tkp_host.errors import BoardError, SettingsError
 
 
@@ -16,12 +16,12 @@ def test_keying_keeps_time_and_costs_no_sample(name, fs, jitter_s):
     with connect("virtual", board=name) as board:
         command = board.channel.command
         command("stimulus", pin=22, frequency_hz=1000, on_us=13_000, off_us=7000)
-        capture = Capture.read(board.stream(fs, 1000, seconds=0.6, decimate=round(fs / 500)))
+        capture = Captured.read(board.stream(fs, 1000, seconds=0.6, decimate=round(fs / 500)))
         command("stimulus")
         command("status")
         played = edges(board, 22)
         board.channel.await_reply(0.05)
-        Capture.read(board.stream(fs, 1000, seconds=0.05))
+        Captured.read(board.stream(fs, 1000, seconds=0.05))
         assert edges(board, 22) == played
     assert not capture.lost
     assert not capture.count(Flag.LATE)

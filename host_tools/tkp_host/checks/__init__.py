@@ -1,1 +1,1 @@
-"""Measurements of a connected board, for `tkp doctor`, the pytest plugin and `tkp accept`."""
+"""Measurements of a connected board, and what `tkp doctor` and `tkp accept` make of them."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tkp import words
 from tkp.plan import tables
 from tkp_host.block import Flag, flag_words
-from tkp_host.checks.capture import Capture
+from tkp_host.capture.in_memory import Captured
 from tkp_host.checks.meter import Meter
 
 TABLES = ("ROOT", "INVERSE_SINE", "ARCTANGENT")
@@ -57,7 +57,7 @@ def table_difference(meter: Meter, name: str) -> str:
 def kernel_difference(meter: Meter, kernel: str, options: str) -> str:
     codes = trial_codes()
     settings = OPTIONS[options] | {"kernel": kernel}
-    capture = Capture.read(*meter.board.inject(codes, _FS_HZ, _CARRIER_HZ, **settings))
+    capture = Captured.read(*meter.board.inject(codes, _FS_HZ, _CARRIER_HZ, **settings))
     if capture.info.kernel != kernel:
         return f"the board ran the {capture.info.kernel} kernel in place of {kernel}"
     difference = bit_difference(capture, codes, capture.info.plan.values_in(len(codes)))
@@ -70,7 +70,7 @@ def float_error(meter: Meter, options: str) -> float:
     amplitude = 1000 * (1 + 0.5 * np.sin(2 * np.pi * 100 * time_s))
     codes = np.rint(2048 + amplitude * np.sin(2 * np.pi * _CARRIER_HZ * time_s))
     settings = OPTIONS[options]
-    capture = Capture.read(
+    capture = Captured.read(
         *meter.board.inject(codes, _FS_HZ, _CARRIER_HZ, math="float", **settings)
     )
     expected = capture.info.reference().feed(codes.astype(int)).counts
@@ -79,7 +79,7 @@ def float_error(meter: Meter, options: str) -> float:
     return float(np.max(np.abs(capture.envelope / expected - 1)))
 
 
-def bit_difference(capture: Capture, codes: NDArray[Any], values: int) -> str:
+def bit_difference(capture: Captured, codes: NDArray[Any], values: int) -> str:
     """Whether the capture is exactly the first `values` values that the reference makes."""
     info = capture.info
     expected = info.reference().feed(codes)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from tkp_host.checks.capture import Capture
+from tkp_host.capture.in_memory import Captured
 from tkp_host.link import Board, Stream
 from tkp_host.virtual import VirtualBoard
 
@@ -63,8 +63,8 @@ class Meter:
         duration_s = seconds and self.duration_s(seconds)
         return self.board.stream(fs, seconds=duration_s, pin=self.pin, **settings)
 
-    def capture(self, seconds: float, fs: float | None = None, **settings: Any) -> Capture:
-        return Capture.read(self.stream(seconds, fs, **settings))
+    def capture(self, seconds: float, fs: float | None = None, **settings: Any) -> Captured:
+        return Captured.read(self.stream(seconds, fs, **settings))
 
     def probe(self, what: str, **arguments: Any) -> dict[str, Any]:
         return self.board.channel.command("probe", what=what, **arguments)

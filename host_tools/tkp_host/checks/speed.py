@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tkp_host.checks.capture import Capture
+from tkp_host.capture.in_memory import Captured
 from tkp_host.checks.meter import Meter
 from tkp_host.errors import SettingsError
 from tkp_host.link import StreamInfo
@@ -48,7 +48,7 @@ def promised_fs_hz(meter: Meter) -> float:
     return meter.top_fs_hz if spec.is_rp2 else spec.default_fs_hz
 
 
-def fastest_gap_free(meter: Meter, seconds: float) -> Capture | None:
+def fastest_gap_free(meter: Meter, seconds: float) -> Captured | None:
     """The first capture that loses nothing, stepping down from the top rate. None if none does.
 
     Few values are sent, so that the link is no part of the result.
@@ -68,5 +68,5 @@ def fastest_gap_free(meter: Meter, seconds: float) -> Capture | None:
     return None
 
 
-def cycles_per_sample(meter: Meter, capture: Capture) -> float:
+def cycles_per_sample(meter: Meter, capture: Captured) -> float:
     return capture.cpu_load * meter.board.info.cpu_hz / capture.fs_hz

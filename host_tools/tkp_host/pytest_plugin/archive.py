@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tkp_host.checks.capture import Capture
+from tkp_host.capture.in_memory import Captured
 from tkp_host.errors import InputError
 from tkp_host.files import replacing
 from tkp_host.link import StreamInfo
@@ -26,7 +26,7 @@ class Call:
     name: str
     arguments: dict[str, Any]
     outcome: dict[str, Any] = field(default_factory=dict)
-    capture: Capture | None = None
+    capture: Captured | None = None
 
 
 def save_calls(path: Path, board: dict[str, Any], calls: list[Call]) -> None:
@@ -35,7 +35,7 @@ def save_calls(path: Path, board: dict[str, Any], calls: list[Call]) -> None:
     for number, call in enumerate(calls):
         entry = {"name": call.name, "arguments": call.arguments, "outcome": call.outcome}
         if call.capture:
-            parts = {part.name: getattr(call.capture, part.name) for part in fields(Capture)}
+            parts = {part.name: getattr(call.capture, part.name) for part in fields(Captured)}
             for name in _ARRAYS:
                 if (array := parts.pop(name)) is not None:
                     arrays[f"{name}_{number}"] = array
@@ -70,5 +70,5 @@ def _call(number: int, entry: dict[str, Any], members: Any) -> Call:
     if parts := entry.get("capture"):
         info: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in parts["info"].items()}
         arrays = {name: members[key] for name in _ARRAYS if (key := f"{name}_{number}") in members}
-        capture = Capture(**parts | arrays | {"info": StreamInfo(**info)})
+        capture = Captured(**parts | arrays | {"info": StreamInfo(**info)})
     return Call(entry["name"], entry["arguments"], entry["outcome"], capture)

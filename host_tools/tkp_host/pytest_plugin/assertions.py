@@ -10,7 +10,7 @@ import numpy as np
 
 from tkp_host.analysis import Envelope, NoDecayError, ringdown_of_envelope
 from tkp_host.block import Flag
-from tkp_host.checks.capture import Capture
+from tkp_host.capture.in_memory import Captured
 from tkp_host.errors import InputError, SettingsError
 from tkp_host.pytest_plugin.archive import Call, load_calls, save_calls
 from tkp_host.pytest_plugin.evidence import Evidence, Expectation
@@ -20,7 +20,7 @@ _FINAL_SHARE = 0.2  # of the values: they give the final level, and must all hav
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Measurement(Capture):
+class Measurement(Captured):
     evidence: Evidence | None = None
 
     def save(self, path: str | os.PathLike[str]) -> None:

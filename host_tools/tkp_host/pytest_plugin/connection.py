@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import Any
 
 from tkp_host.boards import BoardSpec
-from tkp_host.checks.meter import Meter
 from tkp_host.connection import connect
 from tkp_host.errors import BoardError, NoAnswerError, SettingsError
 from tkp_host.link import Board
@@ -37,7 +36,7 @@ class Connection:
         if self.board is None:
             self.board = self._connect(options)
             self._options, self._spec = options, self.board.spec
-            if not self.port.is_model and not Meter(self.board).is_node:
+            if not self.port.is_model and not self.board.info.is_node:
                 self.board.channel.command("stimulus")  # A run that was killed may have left one.
         return self.board
 

@@ -12,7 +12,7 @@ import pytest
 from numpy.typing import NDArray
 
 from tkp_host.block import Flag
-from tkp_host.checks.capture import Capture
+from tkp_host.capture.in_memory import Captured
 from tkp_host.errors import TkpError
 from tkp_host.pytest_plugin.archive import Call, save_calls
 from tkp_host.views import figure
@@ -51,7 +51,9 @@ class Evidence:
             value = str(value)  # Only plain values travel between xdist's processes.
         self._test.user_properties.append((f"tkp_{self._prefix}{self._numbered(name)}", value))
 
-    def fail(self, message: str, capture: Capture, expected: Expectation | None = None) -> NoReturn:
+    def fail(
+        self, message: str, capture: Captured, expected: Expectation | None = None
+    ) -> NoReturn:
         __tracebackhide__ = True
         name = self._test.nodeid.replace(".py::", ".").replace("::", ".").replace("/", ".")
         stem = self._prefix + self._numbered(file_name(name))
@@ -72,7 +74,7 @@ class Evidence:
         return name if self._uses[name] == 1 else f"{name}_{self._uses[name]}"
 
 
-def _draw(path: Path, title: str, capture: Capture, expected: Expectation) -> None:
+def _draw(path: Path, title: str, capture: Captured, expected: Expectation) -> None:
     picture, (axes,) = figure.new_figure(title=title, size_in=(9, 4.5))
     gaps = np.flatnonzero(capture.flags & Flag.GAP)
     time_s = np.insert(capture.time_s, gaps, capture.time_s[gaps])

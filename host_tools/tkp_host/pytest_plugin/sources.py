@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tkp.plan.checks import check_number
-from tkp_host.checks.capture import Capture
+from tkp_host.capture.in_memory import Captured
 from tkp_host.errors import InputError, SettingsError
 from tkp_host.link import Board
 from tkp_host.pytest_plugin.archive import Call, load_calls, save_calls
@@ -58,7 +58,7 @@ class Live:
         capture = None
         try:
             result = getattr(self, f"_{name}")(**arguments)
-            outcome, capture = ({}, result) if isinstance(result, Capture) else (result, None)
+            outcome, capture = ({}, result) if isinstance(result, Captured) else (result, None)
         except _NotWired as reason:
             outcome = {"skipped": str(reason)}
         except SettingsError as error:
@@ -72,14 +72,14 @@ class Live:
         if self._recording:
             save_calls(self._recording, self.about, self._calls)
 
-    def _capture(self, seconds: float, **settings: Any) -> Capture:
+    def _capture(self, seconds: float, **settings: Any) -> Captured:
         check_number("seconds", plain(seconds))  # None would never end.
         if not settings.get("i2s"):
             settings.setdefault("pin", self._settings.pin)
-        return Capture.read(self._board.stream(seconds=seconds, **settings))
+        return Captured.read(self._board.stream(seconds=seconds, **settings))
 
-    def _inject(self, **arguments: Any) -> Capture:
-        return Capture.read(*self._board.inject(**arguments))
+    def _inject(self, **arguments: Any) -> Captured:
+        return Captured.read(*self._board.inject(**arguments))
 
     def _stimulus(
         self,

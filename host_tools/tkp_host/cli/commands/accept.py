@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from tkp_host.acceptance.report import as_text
-from tkp_host.acceptance.runner import run_suite
 from tkp_host.boards import load_board
+from tkp_host.checks.report import as_text
+from tkp_host.checks.runner import run_suite
 from tkp_host.cli import options
 from tkp_host.cli.exits import EXIT_FAILED
 from tkp_host.errors import SettingsError

@@ -13,7 +13,7 @@ from typing import Any
 
 from tkp_host.errors import BoardError, SettingsError, TkpError
 
-SUITE = Path(__file__).parent
+SUITE = Path(__file__).with_name("suite")
 _LOOK_EVERY_S = 0.2
 _PASSED, _FAILED, _WRONG_USAGE, _NOTHING_SELECTED = 0, 1, 4, 5
 

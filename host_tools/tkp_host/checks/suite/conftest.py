@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from tkp_host.acceptance.report import Recorder
 from tkp_host.checks.meter import Meter
+from tkp_host.checks.report import Recorder
 from tkp_host.pytest_plugin.bench import Bench
 from tkp_host.pytest_plugin.instrument import Instrument
 from tkp_host.pytest_plugin.settings import Port

@@ -9,9 +9,9 @@ from tests.support.inner_pytest import run_pytest
 from tests.support.planted import planted, wrong_entry
 from tkp.plan import tables
 from tkp_host import connect
-from tkp_host.acceptance.runner import SUITE
 from tkp_host.checks.exactness import TABLES, table_difference
 from tkp_host.checks.meter import Meter
+from tkp_host.checks.runner import SUITE
 from tkp_host.virtual import Faults, VirtualBoard
 
 

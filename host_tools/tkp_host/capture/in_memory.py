@@ -13,7 +13,7 @@ from tkp_host.units import with_prefix
 
 
 @dataclass(frozen=True, eq=False)
-class Capture:
+class Captured:
     """Every value that arrived, in `info.unit`. `raw` holds the ADC's codes if they were asked
     for, up to the first that is missing; `raw_lost` says whether one is."""
 

@@ -6,8 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from tests.support.inner_pytest import run_pytest
-from tkp_host.acceptance import runner
 from tkp_host.boards import builtin_boards
+from tkp_host.checks import runner
 from tkp_host.cli.main import cli
 from tkp_host.virtual import VirtualBoard
 
@@ -56,8 +56,8 @@ def test_every_virtual_board_is_accepted(board, tmp_path):
 def test_a_virtual_board_without_viper_is_not_held_to_a_speed(tmp_path, monkeypatch):
     monkeypatch.delenv("PYTEST_ADDOPTS")
     source = """
-    from tkp_host.acceptance.conftest import measured, meter, not_shown
-    from tkp_host.acceptance.test_board import test_highest_rate, test_loopback, test_stream
+    from tkp_host.checks.suite.conftest import measured, meter, not_shown
+    from tkp_host.checks.suite.test_board import test_highest_rate, test_loopback, test_stream
 
     pytestmark = pytest.mark.tkp_virtual(runtime="cpython")
     """

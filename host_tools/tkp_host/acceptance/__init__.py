@@ -1,1 +1,0 @@
-"""The board acceptance suite, which `tkp accept` runs."""

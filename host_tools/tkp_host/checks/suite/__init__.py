@@ -1,0 +1,1 @@
+"""The acceptance suite, which `tkp accept` hands to pytest."""
