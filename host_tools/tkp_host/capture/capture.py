@@ -5,23 +5,19 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from tkp_host.block import Block
 from tkp_host.capture.feed import OUTAGES, Feed
-from tkp_host.capture.metadata import overload_warnings, stream_metadata
-from tkp_host.capture.reconnect import Reconnector
+from tkp_host.capture.job import Job
+from tkp_host.capture.metadata import stream_metadata
 from tkp_host.capture.spool import STALLED, Spool
 from tkp_host.capture.stopping import Cancelled, Stop
-from tkp_host.connection import connect
 from tkp_host.errors import BoardError
 from tkp_host.files import RecordingWriter, recording_paths
 from tkp_host.files.tracking import Totals
-from tkp_host.link import Board, StreamInfo, StreamSettings
-from tkp_host.link.channel import text_lines
+from tkp_host.link import Board, StreamInfo
 
 PIPE_CLOSED = "pipe closed"
 NOT_WRITTEN = "not written"
@@ -31,21 +27,6 @@ _PIPE_PATIENCE_S = 2.0
 _DISK_PATIENCE_S = 30.0
 
 Watcher = Callable[[Block], None]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Job:
-    """What to capture. `connection` holds the keywords for `connect`."""
-
-    port: str | None = None
-    settings: StreamSettings = field(default_factory=StreamSettings)
-    connection: dict[str, Any] = field(default_factory=dict)
-    baud: int | None = None
-    seconds: float | None = None
-    output: Path | None = None
-    overwrite: bool = False
-    raw: bool = False
-    reconnect: bool = False
 
 
 class Capture(threading.Thread):
@@ -99,25 +80,13 @@ class Capture(threading.Thread):
 
     def _open(self, stack: ExitStack) -> tuple[Feed, list[Watcher]]:
         job = self.job
-        dial = partial(connect, job.port, on_text=self._show_text, **job.connection)
+        dial = partial(job.connect, self._say)
         self.board = board = stack.enter_context(self.stop.run(dial, Board.close))
-        options: dict[str, Any] = {"seconds": job.seconds, "raw": job.raw, "baud": job.baud}
-        stream = self.stop.run(partial(board.stream, **options, **vars(job.settings)))
-        info = stream.info
-        self._metadata = stream_metadata(board, stream)
-        for warning in overload_warnings(info, raw=job.raw):
-            self._say(f"Warning: {warning}")
+        feed = Feed.start(board, job, self.stop, self._say)
+        stack.callback(feed.close)
+        info, self._metadata = feed.info, stream_metadata(board, feed.stream)
         watchers = [watch(info) for watch in self.watchers]
-        self.feed = Feed(
-            board,
-            stream,
-            self.stop,
-            limit=board.values_to_send(info, job.seconds),
-            raw=job.raw,
-            reconnector=Reconnector(board, job.settings, info, job.baud) if job.reconnect else None,
-            say=self._say,
-        )
-        stack.callback(self.feed.close)
+        self.feed = feed
         self._note_health(self.feed)
         if job.output:
             formats = {"frequency": info.frequency, "raw": job.raw, "overwrite": job.overwrite}
@@ -129,7 +98,7 @@ class Capture(threading.Thread):
     def _record(self, feed: Feed, watchers: list[Watcher]) -> None:
         try:
             self._read(feed, watchers)
-            self.reason = self.stop.reason or self._natural_end(feed)
+            self.reason = self.stop.reason or feed.natural_end(self.job.seconds)
         except BoardError as error:
             self.error = error
             self.reason = OUTAGES.get(type(error), "board failed")
@@ -157,15 +126,6 @@ class Capture(threading.Thread):
                 noted_s = time.monotonic()
                 self._note_health(feed)
 
-    def _natural_end(self, feed: Feed) -> str:
-        if not feed.connected:
-            return "time was up before the board came back"
-        seconds, info = self.job.seconds, feed.info
-        asked = seconds and info.plan.values_in(round(seconds * info.fs_hz))
-        return (
-            "time was up" if asked == feed.board.values_to_send(info, seconds) else "signal ended"
-        )
-
     def _note_health(self, feed: Feed) -> None:
         self._health = feed.health() | {"flagged": dict(self.totals.flagged)}
         if self._spool:
@@ -184,7 +144,3 @@ class Capture(threading.Thread):
         spool.close(self.reason or "failed", **self._health)
         if self.reason != PIPE_CLOSED:
             self.error = spool.error or self.error
-
-    def _show_text(self, text: str) -> None:
-        for line in text_lines(text):
-            self._say(f"board: {line}")

@@ -2,15 +2,19 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from itertools import chain
+from typing import Any, Self
 
 import numpy as np
 
 from tkp_host.block import Block, Flag
 from tkp_host.capture.clock import ClockComparison, ClockError, host_time_s
+from tkp_host.capture.job import Job
+from tkp_host.capture.metadata import overload_warnings
 from tkp_host.capture.reconnect import Reconnector
 from tkp_host.capture.stopping import Cancelled, Stop
 from tkp_host.errors import (
@@ -66,19 +70,41 @@ class Feed:
         self._bad_frames = 0
         self._best_clock: ClockError | None = None
 
+    @classmethod
+    def start(cls, board: Board, job: Job, stop: Stop, say: Callable[[str], None]) -> Self:
+        options: dict[str, Any] = {"seconds": job.seconds, "raw": job.raw, "baud": job.baud}
+        stream = stop.run(partial(board.stream, **options, **vars(job.settings)))
+        for warning in overload_warnings(stream.info, raw=job.raw):
+            say(f"Warning: {warning}")
+        again = Reconnector(board, job.settings, stream.info, job.baud) if job.reconnect else None
+        limit = board.values_to_send(stream.info, job.seconds)
+        return cls(board, stream, stop, limit=limit, raw=job.raw, reconnector=again, say=say)
+
     def blocks(self) -> Iterator[Block]:
         """Ends when the stream does or on request, and raises if the board is gone for good."""
+        return chain.from_iterable(self.batches())
+
+    def batches(self) -> Iterator[list[Block]]:
+        """The same, as one list for each look at the port, so that no step waits for a value."""
         while True:
             try:
-                yield from map(self._with_gap, self._read())
+                for blocks in self._read():
+                    yield [*map(self._with_gap, blocks)]
                 return
             except BoardError as error:
-                yield from map(self._with_gap, self.stream.take_arrived())
+                yield [*map(self._with_gap, self.stream.take_arrived())]
                 if not self._reconnector or self._stop.reason or type(error) not in OUTAGES:
                     raise
                 self._say(f"{OUTAGES[type(error)]}: waiting for it to come back")
-            if not self._resume(self._reconnector):
+            if not (yield from self._resume(self._reconnector)):
                 return
+
+    def natural_end(self, seconds: float | None) -> str:
+        """Why a feed for so many `seconds` has ended, if nobody stopped it."""
+        if not self.connected:
+            return "time was up before the board came back"
+        asked = seconds and self.info.plan.values_in(round(seconds * self.info.fs_hz))
+        return "time was up" if asked == self._limit and seconds else "signal ended"
 
     @property
     def lost_by_cause(self) -> Counter[str]:
@@ -86,7 +112,7 @@ class Feed:
 
     def health(self) -> dict[str, Any]:
         lost = self.lost_by_cause
-        clock = self._clock_error()
+        clock = self.clock_error()
         return {
             "lost": lost.total(),
             "lost_by_cause": dict(lost),
@@ -97,25 +123,29 @@ class Feed:
             "clock_uncertainty_ppm": clock and clock.uncertainty_ppm,
         }
 
+    def clock_error(self) -> ClockError | None:
+        known = filter(None, (self._best_clock, self._clock.error()))
+        return min(known, key=lambda error: error.uncertainty_ppm, default=None)
+
     def close(self) -> None:
         """Closes a board that it has reconnected to. The first stays its caller's to close."""
         if self.reconnects:
             self.board.close()
 
-    def _read(self) -> Iterator[Block]:
+    def _read(self) -> Iterator[list[Block]]:
         stream = self.stream
         while not (stream.finished or self._stop.reason):
             blocks = stream.poll()
             if blocks and len(blocks[-1].time_s):
                 end = (blocks[-1].first_index + len(blocks[-1].time_s)) * self.info.decimate
                 self._clock.add((end + self.info.plan.span) / self.info.fs_hz, host_time_s())
-            yield from blocks
+            yield blocks
         stream.stop()
         give_up_s = host_time_s() + _LAST_VALUES_S * self.board.channel.patience
         while not (stream.finished or self._stop.hurried):
             if host_time_s() > give_up_s:
                 raise NoAnswerError(f"the board on {self.board.port} does not stop: reset it")
-            yield from stream.poll()
+            yield stream.poll()
 
     def _with_gap(self, block: Block) -> Block:
         if not self._gap or not len(block.time_s):
@@ -124,7 +154,7 @@ class Feed:
         block.flags[0] |= np.uint8(Flag.GAP)
         return replace(block, lost=lost.total(), lost_by_cause=dict(lost))
 
-    def _resume(self, reconnector: Reconnector) -> bool:
+    def _resume(self, reconnector: Reconnector) -> Generator[list[Block], None, bool]:
         """Waits for the board and starts it where the PC's clock says. False if it is too late."""
         self.connected = False
         self.board.channel.close()
@@ -132,6 +162,7 @@ class Feed:
         counted = 0
         told = set()
         while True:
+            yield []
             board = None
             try:
                 self._stop.pause(_RETRY_S)
@@ -166,7 +197,7 @@ class Feed:
         left = None if self._limit is None else self._limit - index
         with suppress(BoardError):
             stream = board.start(self.info, left, raw=self._raw, first_index=index)
-            self._best_clock = self._clock_error()
+            self._best_clock = self.clock_error()
             self._clock = ClockComparison(index / self.info.values_per_s, host_time_s())
             self._lost += Counter(self.stream.lost_by_cause)
             self._bad_frames += self.stream.bad_frames
@@ -174,7 +205,3 @@ class Feed:
             self.reconnects += 1
             self.connected = True
         return self.connected
-
-    def _clock_error(self) -> ClockError | None:
-        known = filter(None, (self._best_clock, self._clock.error()))
-        return min(known, key=lambda error: error.uncertainty_ppm, default=None)

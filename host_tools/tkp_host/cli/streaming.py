@@ -33,6 +33,11 @@ kernel = click.option(
     help="The integer chain's code.  [default: the fastest that the board has]",
 )
 
+raw = click.option("--raw", is_flag=True, help="Record the ADC's samples too, in FILE.raw.npy.")
+reconnect = click.option(
+    "--reconnect", is_flag=True, help="Ride out an unplugged cable or a reset."
+)
+
 # All but --port, for a command that has its own way with that one.
 settings_options = options.together(
     options.board,

@@ -1,7 +1,7 @@
 """What a stream is asked to be, and what the board made of it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,8 @@ from tkp_host.boards import BoardSpec
 from tkp_host.errors import SettingsError
 from tkp_host.reference.inputs import plain
 from tkp_host.reference.integer_chain import IntegerChain, board_plan
+
+_MEASURED = ("max_fs_hz", "chain_load")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,6 +152,10 @@ class StreamInfo:
     @property
     def values_per_s(self) -> float:
         return self.fs_hz / self.decimate
+
+    def has_settings_of(self, other: "StreamInfo") -> bool:
+        """Whether both make the same values. What the board only measured may differ."""
+        return replace(self, **{name: getattr(other, name) for name in _MEASURED}) == other
 
     @cached_property
     def plan(self) -> BoardPlan:

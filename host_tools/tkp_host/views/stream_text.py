@@ -27,6 +27,14 @@ def describe_losses(lost_by_cause: Mapping[str, int]) -> str:
     return f"{sum(lost_by_cause.values()):,} lost ({causes})"
 
 
+def describe_clock(ppm: float | None, uncertainty_ppm: float) -> str:
+    """The board's clock against the PC's; empty while the figure tells nothing."""
+    if ppm is None or uncertainty_ppm >= max(abs(ppm), _TELLING_PPM):
+        return ""
+    digits = int(uncertainty_ppm < 10)
+    return f"clock {ppm:+.{digits}f} ± {max(uncertainty_ppm, 0.1):.{digits}f} ppm"
+
+
 def summary(report: Mapping[str, Any]) -> list[str]:
     """The lines that close a capture, from its report."""
     span_s = (report["values"] + report["lost"]) * report["decimate"] / report["fs_hz"]
@@ -45,8 +53,6 @@ def summary(report: Mapping[str, Any]) -> list[str]:
     board = f"Board     {report['kernel']} kernel, CPU {report['cpu_load']:.0%}"
     if report["bad_frames"]:
         board += f", {report['bad_frames']:,} bad frames"
-    ppm, uncertainty = report["clock_ppm"], report["clock_uncertainty_ppm"]
-    if ppm is not None and uncertainty < max(abs(ppm), _TELLING_PPM):
-        digits = int(uncertainty < 10)
-        board += f", clock {ppm:+.{digits}f} ± {max(uncertainty, 0.1):.{digits}f} ppm"
+    if clock := describe_clock(report["clock_ppm"], report["clock_uncertainty_ppm"]):
+        board += f", {clock}"
     return [*lines, board, f"Ended     {report['reason']}"]

@@ -10,9 +10,10 @@ import pytest
 
 from tkp_host.block import Block, Flag
 from tkp_host.files import RecordingError, RecordingWriter, read_recording
-from tkp_host.gui.data.feed_process import Outbox
+from tkp_host.gui.data.file_source import FileSource
 from tkp_host.gui.data.messages import Notice
 from tkp_host.gui.data.recorder import Recorder
+from tkp_host.gui.data.session_process import Outbox
 from tkp_host.virtual import VirtualBoard
 
 
@@ -114,6 +115,46 @@ def test_an_unplugged_board_ends_the_recording_and_can_start_again(live):
         user.wait_for_signal(0.1)
         user.wait(lambda: user.window.health.state.text() == "Live")
         user.source.close()
+
+
+def test_with_reconnect_one_recording_rides_out_the_cable_and_settings_still_change(live):
+    with VirtualBoard() as board:
+        user = live(port=board.port, output=Path("run.npy"), reconnect=True)
+        board.unplug()
+        user.wait(lambda: user.window.health.state.text() == "Waiting for the board")
+        user.type(user.window.board_panel.decimate, "8")
+        user.wait(lambda: "the board is away" in user.banner)
+        board.plug()
+        user.wait_for_signal(0.1)
+        user.wait(user.window.board_panel.button.isEnabled)
+        user.type(user.window.board_panel.decimate, "8")
+        user.wait(lambda: "run-2.npy" in user.banner and user.status.recorded_values)
+        user.source.close()
+    first, second = read_recording("run.npy"), read_recording("run-2.npy")
+    skipped = np.rint(np.diff(first.time_s) * 4000) - 1
+    assert np.count_nonzero(skipped) == first.metadata["reconnects"] == 1
+    assert first.metadata["lost_by_cause"] == {"disconnected": skipped.sum()}
+    assert user.status.lost == skipped.sum()
+    assert (second.metadata["lost"], second.metadata["reconnects"]) == (0, 0)
+    assert not user.source.has_failed
+
+
+def test_raw_samples_of_a_recording_begun_later_give_its_values_and_snapshots(live):
+    user = live("am", raw=True)
+    user.press("R")
+    user.wait(lambda: user.plots.raw.shown)
+    user.source.ask("record", Path("run.npy"), False)
+    user.wait(lambda: user.status.recorded_values > 1000)
+    user.source.close()
+    recording, info = read_recording("run.npy"), user.status.info
+    assert recording.metadata["raw_missing"] == 0
+    expected = info.reference().feed(np.load("run.npy.raw.npy") - 1).counts * info.volts_per_count
+    assert recording.envelope == pytest.approx(expected[: len(recording.envelope)], rel=1e-6)
+    reopened = FileSource(Path("run.npy"))
+    reopened.take_snapshot(middle_s := recording.time_s[500])
+    assert (reopened.snapshot.start_s + reopened.snapshot.stop_s) / 2 == pytest.approx(
+        middle_s, abs=0.001
+    )
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sleeps in the C library")

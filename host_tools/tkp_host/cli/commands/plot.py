@@ -11,11 +11,11 @@ import click
 from click.core import ParameterSource
 
 from tkp_host.capture import Job
-from tkp_host.cli import options
+from tkp_host.cli import options, streaming
 from tkp_host.cli.exits import EXIT_FAILED, EXIT_VALUES_LOST
-from tkp_host.cli.streaming import board_options, board_request
+from tkp_host.cli.stream_outputs import check_recording
 from tkp_host.errors import SettingsError, TkpError
-from tkp_host.files import check_output, refuse_same_file
+from tkp_host.files import refuse_same_file
 from tkp_host.files.outputs import is_dash
 from tkp_host.gui.application import start_qt
 from tkp_host.gui.data.board_source import BoardSource
@@ -34,10 +34,12 @@ _WAIT_S = 0.02
 
 @click.command()
 @click.argument("file", type=options.FILE, required=False)
-@board_options
+@streaming.board_options
 @options.seconds
 @click.option("-o", "--output", type=options.FILE, help="Record from the start: .csv or .npy.")
 @click.option("--overwrite", is_flag=True, help="Let -o replace a recording.")
+@streaming.raw
+@streaming.reconnect
 @click.option("--span", metavar="TIME", help="The time in view, such as 20ms, 5 or 10min.")
 @click.option("--log", is_flag=True, help="Start with a logarithmic amplitude.")
 @click.option("--spectrum", is_flag=True, help="Start with the envelope's spectrum shown.")
@@ -81,16 +83,17 @@ def command(
 
 
 def _job(values: dict[str, Any]) -> Job:
-    request, output = board_request(values), values["output"]
+    request, output = streaming.board_request(values), values["output"]
     if output and is_dash(output):
         raise SettingsError(
             "the window records to a file: give -o a name, or use `tkp stream -o -`"
         )
     if output:
-        check_output(output, overwrite=values["overwrite"])
-    return Job(
-        **vars(request), seconds=values["seconds"], output=output, overwrite=values["overwrite"]
-    )
+        values["overwrite"] = check_recording(
+            output, raw=values["raw"], overwrite=values["overwrite"], signal=values["signal"]
+        )
+    wishes = ("seconds", "output", "overwrite", "raw", "reconnect")
+    return Job(**vars(request), **{name: values[name] for name in wishes})
 
 
 def _refuse_board_options(file: Path) -> None:
@@ -145,6 +148,7 @@ def _tell_all(source: Source) -> None:
 
 def _exit_with_status(source: BoardSource) -> None:
     status = source.status
-    click.echo(f"{status.values:,} values, {status.describe_losses()}", err=True)
+    facts = [f"{status.values:,} values", status.describe_losses(), status.describe_clock()]
+    click.echo(", ".join(filter(None, facts)), err=True)
     if source.has_failed or status.lost:
         click.get_current_context().exit(EXIT_FAILED if source.has_failed else EXIT_VALUES_LOST)

@@ -9,10 +9,9 @@ from typing import Any
 import click
 
 from tkp_host.capture import Capture, Job
-from tkp_host.cli import options
+from tkp_host.cli import options, streaming
 from tkp_host.cli.exits import EXIT_VALUES_LOST
 from tkp_host.cli.stream_outputs import check_ports, check_recording, choose_outputs
-from tkp_host.cli.streaming import board_request, settings_options
 from tkp_host.cli.supervising import Supervisor, terminal
 from tkp_host.errors import TkpError
 from tkp_host.files import recording_paths
@@ -30,7 +29,7 @@ from tkp_host.views.stream_text import describe_stream, summary
     help="A serial device or pyserial URL, `virtual` or `emulator`; repeat it for several boards.  "
     "[default: TKP_PORT, else the one board plugged in]",
 )
-@settings_options
+@streaming.settings_options
 @options.seconds
 @click.option(
     "-o",
@@ -42,8 +41,8 @@ from tkp_host.views.stream_text import describe_stream, summary
     "take one each, or number a single name.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace an existing recording without asking.")
-@click.option("--raw", is_flag=True, help="Record the ADC's samples too, in FILE.raw.npy.")
-@click.option("--reconnect", is_flag=True, help="Ride out an unplugged cable or a reset.")
+@streaming.raw
+@streaming.reconnect
 @options.plot
 @options.as_json
 def command(
@@ -62,7 +61,7 @@ def command(
     A terminal shows a live trace, a pipe gets CSV, and -o records. The exit status is 3 if any
     value was lost.
     """
-    request = board_request(values)
+    request = streaming.board_request(values)
     check_ports(ports)
     check_picture_path(plot)
     chosen = choose_outputs(outputs, len(ports) or 1, as_json=as_json)

@@ -1,4 +1,4 @@
-"""A board as a source: the window's end of the feed."""
+"""A board as a source: the window's end of the session."""
 
 import multiprocessing
 import signal
@@ -11,10 +11,10 @@ from typing import Any, Self
 from tkp_host.block import Block
 from tkp_host.capture import Job
 from tkp_host.errors import TkpError
-from tkp_host.gui.data.feed_process import serve
 from tkp_host.gui.data.history import History, Segment
 from tkp_host.gui.data.messages import Notice, Status
 from tkp_host.gui.data.rows import Rows
+from tkp_host.gui.data.session_process import serve
 from tkp_host.gui.data.snapshot import Snapshot
 from tkp_host.gui.data.source import Source
 
@@ -30,7 +30,7 @@ def _ctrl_c_ignored() -> Iterator[None]:
 
 
 class BoardSource(Source):
-    """Starts the feed, and raises if it cannot stream. A thread takes in its reports."""
+    """Starts the session, and raises if it cannot stream. A thread takes in its reports."""
 
     status: Status
 
@@ -66,7 +66,7 @@ class BoardSource(Source):
         self.close()
 
     def ask(self, request: str, *arguments: Any) -> None:
-        """Has the feed run its method of that name, and does not wait for it."""
+        """Has the session run its method of that name, and does not wait for it."""
         with suppress(OSError):  # If it is gone, `status` says so.
             self._requests.send((request, *arguments))
 

@@ -37,15 +37,17 @@ class FileSource(Source):
     def take_snapshot(self, time_s: float) -> None:
         carrier_hz = self.segment.carrier_hz
         assert carrier_hz
+        origin_s = self.recording.metadata.get("raw_start_s", 0.0)
         with open_source(raw_path(self.path)) as raw:
-            count, at = samples_wanted(raw.fs, carrier_hz), round(time_s * raw.fs)
+            count, at = samples_wanted(raw.fs, carrier_hz), round((time_s - origin_s) * raw.fs)
             near = min(raw.stretches(), key=lambda part: max(part.start - at, at - part.stop))
             start = max(min(at - count // 2, near.stop - count), near.start)
             samples = raw.fetch(start, min(start + count, near.stop))
             assert raw.clip_levels
             band_hz = self.recording.metadata.get("band_hz")
+            start_s = origin_s + raw.time_of(start)
             self.snapshot = Snapshot(
-                raw.time_of(start), raw.fs, samples, raw.clip_levels, raw.unit, carrier_hz, band_hz
+                start_s, raw.fs, samples, raw.clip_levels, raw.unit, carrier_hz, band_hz
             ).with_envelope(self.history.past())
 
 

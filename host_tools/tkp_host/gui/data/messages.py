@@ -1,11 +1,13 @@
-"""What the feed reports besides blocks and segments."""
+"""What the session reports besides blocks and segments."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from tkp_host.capture.clock import ClockError
 from tkp_host.errors import SettingsError, TkpError
 from tkp_host.link import StreamInfo, StreamSettings
+from tkp_host.views.stream_text import describe_clock
 
 EXPLAINED = (TkpError, SettingsError, OSError)  # Their own words are enough for the user.
 
@@ -34,10 +36,16 @@ class Status:
     cpu_load: float = 0.0
     recording: Path | None = None
     recorded_values: int = 0
+    is_waiting: bool = False
+    is_raw: bool = False
+    clock: ClockError | None = None
 
     @property
     def lost(self) -> int:
         return sum(self.lost_by_cause.values())
+
+    def describe_clock(self) -> str:
+        return describe_clock(*self.clock) if self.clock else ""
 
     def describe_losses(self) -> str:
         causes = ", ".join(f"{cause} {count:,}" for cause, count in self.lost_by_cause.items())

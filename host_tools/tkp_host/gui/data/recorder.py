@@ -1,4 +1,4 @@
-"""Records what the feed receives: one file for each set of settings."""
+"""Records what the window receives: one file for each set of settings."""
 
 import os
 from collections import Counter
@@ -24,13 +24,16 @@ def taken_paths(path: Path) -> list[Path]:
 class Recorder:
     """A fault ends the recording with a notice, and never the stream."""
 
-    def __init__(self, tell: Callable[[Notice], None]) -> None:
+    COUNTS = ("lost", "bad_frames", "reconnects")
+
+    def __init__(self, tell: Callable[[Notice], None], *, raw: bool = False) -> None:
+        self._raw = raw
         self.path: Path | None = None
         self._tell = tell
         self._first_path = Path()
         self._spool: Spool | None = None
         self._stop = Stop()
-        self._lost: Counter[str] = Counter()
+        self._at_start: Mapping[str, Any] = {}
 
     @property
     def values(self) -> int:
@@ -49,7 +52,8 @@ class Recorder:
         first = self._first_path
         names = (first.with_stem(f"{first.stem}-{number}") for number in count(2))
         path = next(name for name in names if not taken_paths(name))
-        self.stop("settings changed", continued_in=path.name)
+        counts = {name: metadata[name] for name in (*self.COUNTS, "lost_by_cause")}
+        self.stop("settings changed", continued_in=path.name, **counts)
         try:
             self._open(path, metadata, overwrite=False)
         except EXPLAINED as error:
@@ -60,11 +64,13 @@ class Recorder:
     def write(self, block: Block) -> None:
         if not self._spool:
             return
-        self._lost.update(block.lost_by_cause)
-        self._spool.metadata = self._losses()
         self._spool.put(block)
         if self._spool.error:
             self.stop("write failed")
+
+    def note(self, health: Mapping[str, Any]) -> None:
+        if self._spool:
+            self._spool.metadata = self._since_start(health)
 
     def stop(self, reason: str, **metadata: Any) -> None:
         spool, self._spool = self._spool, None
@@ -73,25 +79,26 @@ class Recorder:
             return
         self._stop.request(reason)
         reason = getattr(spool.error, "reason", reason) if spool.drain() else STALLED
-        spool.close(reason, **self._losses(), **metadata)
+        spool.close(reason, **spool.metadata | self._since_start(metadata))
         if spool.error or reason == STALLED:
             self._fail(spool.error or f"{path} takes no more values: check its disk")
         else:
             self._tell(Notice(f"Recorded {spool.written:,} values in {path} ({reason})"))
 
     def _open(self, path: Path, metadata: Mapping[str, Any], overwrite: bool) -> None:
-        self._lost.clear()
-        writer = RecordingWriter(
-            path,
-            {**metadata, **self._losses()},
-            frequency=metadata["frequency"],
-            overwrite=overwrite,
-        )
+        self._at_start = metadata
+        formats = {"frequency": metadata["frequency"], "raw": self._raw, "overwrite": overwrite}
+        writer = RecordingWriter(path, self._since_start(metadata), **formats)
         self.path, self._stop = path, Stop()
         self._spool = Spool(lambda: writer, self._stop, _DISK_PATIENCE_S)
 
-    def _losses(self) -> dict[str, Any]:
-        return {"lost": self._lost.total(), "lost_by_cause": dict(self._lost)}
+    def _since_start(self, facts: Mapping[str, Any]) -> dict[str, Any]:
+        """The window's counts run on from file to file, and a file's own start at 0."""
+        if "lost" not in facts:
+            return dict(facts)
+        lost = Counter(facts["lost_by_cause"]) - Counter(self._at_start["lost_by_cause"])
+        counts = {name: facts[name] - self._at_start[name] for name in self.COUNTS}
+        return {**facts, **counts, "lost_by_cause": dict(lost)}
 
     def _fail(self, error: Exception | str) -> None:
         self._tell(Notice(f"The recording ended: {error}", is_problem=True, is_failure=True))

@@ -59,6 +59,7 @@ class HealthBar(QStatusBar):
 
     def display(self, status: Status, is_paused: bool) -> None:
         state = "Paused, still receiving" if is_paused else "Live"
+        state = "Waiting for the board" if status.is_waiting else state
         state = "Changing settings…" if status.is_changing else state
         if status.ending and not status.is_changing:
             state = f"Ended: {status.ending}"
@@ -73,10 +74,13 @@ class HealthBar(QStatusBar):
             status.describe_losses(),
             f"{status.bad_frames:,} bad frames",
             f"{info.values_per_s:,.{0 if info.values_per_s >= 100 else 2}f} values/s",
-            f"link {info.bytes_per_s(raw=False) / info.link_bytes_per_s:.0%}",
+            f"link {info.bytes_per_s(raw=status.is_raw) / info.link_bytes_per_s:.0%}",
             f"CPU {status.cpu_load:.0%} ({info.kernel})",
+            status.describe_clock(),
         ]
-        self.link.setText("  ·  ".join(parts), alarm=bool(status.lost or status.bad_frames))
+        self.link.setText(
+            "  ·  ".join(filter(None, parts)), alarm=bool(status.lost or status.bad_frames)
+        )
 
     def display_file(self, source: FileSource) -> None:
         time_s, metadata = source.recording.time_s, source.recording.metadata

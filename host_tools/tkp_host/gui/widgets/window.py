@@ -169,7 +169,7 @@ class Window(QMainWindow):
             panel.changed.connect(self.refresh)
             panel.refused.connect(self._refuse)
         if not self.source.can_snapshot:
-            tools.raw.setToolTip("This recording has no raw samples: `tkp stream --raw` keeps them")
+            tools.raw.setToolTip("This recording has no raw samples: --raw keeps them")
             tools.raw.setEnabled(False)
             tools.again.setEnabled(False)
 

@@ -1,4 +1,4 @@
-"""The feed's process. A thread would not do: Qt holds Python's lock while it paints or hangs."""
+"""The session's process. A thread would not do: Qt holds Python's lock while it paints or hangs."""
 
 import signal
 import threading
@@ -8,8 +8,8 @@ from queue import SimpleQueue
 
 from tkp_host.block import Block, Flag
 from tkp_host.capture import Job
-from tkp_host.gui.data.feed import Feed
 from tkp_host.gui.data.messages import EXPLAINED, Notice, Status
+from tkp_host.gui.data.session import Session
 
 _MOST_WAITING_BYTES = 1 << 26  # Half a minute at 100,000 values a second.
 _VALUE_BYTES = 25
@@ -81,27 +81,27 @@ def serve(job: Job, requests: Connection, reports: Connection) -> None:
             signal.signal(number, lambda *_: terminated.set())
     outbox = Outbox(reports)
     try:
-        feed = Feed(job, outbox.put)
+        session = Session(job, outbox.put)
     except EXPLAINED as error:
         outbox.put(error)
     else:
         reason = "ended unexpectedly"
         try:
-            reason = _run(feed, requests, terminated)
+            reason = _run(session, requests, terminated)
         finally:
-            feed.close(reason)
+            session.close(reason)
     outbox.close()
 
 
-def _run(feed: Feed, requests: Connection, terminated: threading.Event) -> str:
+def _run(session: Session, requests: Connection, terminated: threading.Event) -> str:
     while not terminated.is_set():
         try:
-            asked = requests.poll(_IDLE_S if feed.ending else 0)
+            asked = requests.poll(_IDLE_S if session.ending else 0)
             request, *arguments = requests.recv() if asked else ["step"]
         except (EOFError, OSError):
             return "window lost"
         if request == "close":
             return arguments[0]
-        if asked or not feed.ending:
-            feed.obey(request, *arguments)
+        if asked or not session.ending:
+            session.obey(request, *arguments)
     return "terminated"
