@@ -18,6 +18,21 @@ BAUD_RATE = 115_200
 READ_TIMEOUT_S = 0.1
 WRITE_TIMEOUT_S = 5.0
 _DRAIN_TIMEOUT_S = 0.5
+# pyserial asks Windows for 4 kB, which a fast stream fills in a few milliseconds.
+_WINDOWS_BUFFER_BYTES = 1 << 20
+
+# Other makers' boards in MicroPython's rp2 and esp32 ports, as product IDs by vendor ID. Most
+# name MicroPython as their maker, but on Windows pyserial gives the driver's maker instead.
+_OTHER_MAKERS = {
+    0x1209: (0xF502,),  # Silicognition
+    0x16D0: (0x08C7,),  # Pimoroni
+    0x1B4F: (0x0025, 0x0026, 0x0038, 0x0039, 0x0044, 0x0046, 0x0047),  # SparkFun
+    0x1FFB: (0x2043, 0x2044),  # Pololu
+    0x2341: (0x025E, 0x056B),  # Arduino
+    0x239A: (0x80F2, 0x80F8, 0x80FE),  # Adafruit
+    0x2E8A: (0x1002, 0x101F, 0x1020, 0x1021, 0x110A),  # Pimoroni, Waveshare, Cytron
+    0x303A: (0x80D1, 0x80D4, 0x80D7, 0x817A, 0x81B1, 0x81FC, 0x81FF, 0x8225),  # Unexpected Maker
+}
 
 if sys.platform == "win32":
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
@@ -51,7 +66,7 @@ class FoundBoard:
 
 
 def list_boards(extra: Iterable[BoardSpec] = ()) -> list[FoundBoard]:
-    """The ports of built-in boards, `extra` ones, and whatever calls itself MicroPython.
+    """The ports of built-in boards, `extra` ones, and other makers' MicroPython boards.
 
     No port is opened, so no board is disturbed.
     """
@@ -63,7 +78,8 @@ def list_boards(extra: Iterable[BoardSpec] = ()) -> list[FoundBoard]:
             continue
         usb_id = f"{info.vid:04X}:{info.pid:04X}"
         candidates = [spec for spec in specs if usb_id in map(str.upper, spec.usb_ids)]
-        if candidates or info.manufacturer == "MicroPython":
+        is_known = info.pid in _OTHER_MAKERS.get(info.vid, ())
+        if candidates or is_known or info.manufacturer == "MicroPython":
             found.append(FoundBoard(info.device, usb_id, info.serial_number, candidates))
     return found
 
@@ -74,9 +90,11 @@ def find_port(port: str | None = None, extra: Iterable[BoardSpec] = ()) -> str:
         return named
     found = list_boards(extra)
     if not found:
+        others = ", ".join(info.device for info in sorted(list_ports.comports()) if info.vid)
+        hint = f" (other USB ports: {others})" if others else ""
         raise BoardError(
             "no board found: plug one in with a data cable (a new Pico needs `tkp flash` first), "
-            "name it with --port, or try `--port virtual`"
+            f"name it with --port{hint}, or try `--port virtual`"
         )
     if len(found) > 1:
         ports = ", ".join(board.port for board in found)
@@ -106,6 +124,8 @@ def open_port(port: str) -> serial.SerialBase:
     with suppress(*PORT_ERRORS):  # A pseudo-terminal has no modem lines.
         link.dtr = True
         link.rts = True
+    if hasattr(link, "set_buffer_size"):  # Only a Windows COM port has it.
+        link.set_buffer_size(rx_size=_WINDOWS_BUFFER_BYTES, tx_size=4096)
     return link
 
 

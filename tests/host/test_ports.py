@@ -31,7 +31,7 @@ def test_boards_are_named_and_other_ports_ignored(usb):
     usb.plug("COM3", "2E8A:0005")
     usb.plug("COM4", "303A:4001")
     usb.plug("COM5", "1A86:7523")
-    usb.plug("COM10", "239A:80F2", manufacturer="MicroPython")
+    usb.plug("COM10", "1234:5678", manufacturer="MicroPython")
     assert [(board.port, board.title) for board in list_boards()] == [
         ("COM3", "Raspberry Pi Pico, Pico 2, Pico 2 W or Pico W"),
         ("COM4", "ESP32-S3"),
@@ -158,3 +158,21 @@ def test_dtr_is_high_and_rts_never_stands_alone(platform, monkeypatch):
     assert link.states[-1] == (True, True)
     close_port(link)
     assert (False, True) not in link.states
+
+
+def test_other_makers_boards_are_found_under_the_name_of_the_windows_driver(usb):
+    usb.plug("COM2", "2341:0043", manufacturer="Microsoft")
+    with pytest.raises(BoardError, match="other USB ports: COM2"):
+        find_port(None)
+    usb.plug("COM3", "239A:80F2", manufacturer="Microsoft")
+    usb.plug("COM4", "1B4F:0039", manufacturer="Microsoft")
+    assert [board.port for board in list_boards()] == ["COM3", "COM4"]
+
+
+def test_windows_is_asked_for_a_large_buffer(pty, monkeypatch):
+    asked = {}
+    monkeypatch.setattr(
+        serial.Serial, "set_buffer_size", lambda _, **sizes: asked.update(sizes), raising=False
+    )
+    close_port(open_port(pty[0]))
+    assert asked["rx_size"] >= 1_000_000

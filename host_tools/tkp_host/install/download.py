@@ -2,12 +2,14 @@
 
 import http.client
 import os
+import ssl
 import urllib.error
 import urllib.request
 from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
+import truststore
 
 from tkp_host.errors import InputError, SettingsError, TkpError
 from tkp_host.install import Progress
@@ -44,7 +46,9 @@ def official_image(name: str, progress: Progress) -> Image:
 
 def _fetch(url: str, progress: Progress) -> bytes:
     content = bytearray()
-    with urllib.request.urlopen(url, timeout=TIMEOUT_S) as response:
+    # The system's own certificates: python.org's Python for macOS comes with none.
+    trust = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    with urllib.request.urlopen(url, timeout=TIMEOUT_S, context=trust) as response:
         total_bytes = response.length
         while len(content) <= LARGEST_IMAGE_BYTES and (chunk := response.read1(1 << 16)):
             content += chunk

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
@@ -16,6 +17,7 @@ from tkp_host.install import Progress
 RESTART_WAIT_S = 5.0
 _CHIPS = {"RPI-RP2": "rp2040", "RP2350": "rp2350"}  # by Board-ID, which is the label too
 _CHUNK_BYTES = 1 << 15
+_UF2_BLOCK_BYTES = 512
 _LINUX_MOUNTS = Path("/proc/self/mounts")
 _LINUX_LABELS = Path("/dev/disk/by-label")
 _MACOS_VOLUMES = Path("/Volumes")
@@ -76,18 +78,21 @@ def mount_advice() -> str | None:
 
 def copy_to_drive(drive: Drive, content: bytes, progress: Progress) -> bool:
     """Writes a UF2 image; returns whether the drive went away, which means a restart."""
-    sent_bytes = 0
+    # The last block goes alone, so that a failure before it is not taken for the restart.
+    last = len(content) - _UF2_BLOCK_BYTES
+    edges = [*range(0, last, _CHUNK_BYTES), last, len(content)]
+    is_whole = False
     failure = None
     try:
         with open(drive.path / "image.uf2", "wb") as file:
-            while sent_bytes < len(content):
-                sent_bytes += file.write(content[sent_bytes : sent_bytes + _CHUNK_BYTES])
+            for start, end in pairwise(edges):
+                is_whole = start == last
+                file.write(content[start:end])
                 file.flush()
                 os.fsync(file.fileno())  # so that a failure shows where it happens
-                progress("Writing", sent_bytes, len(content))
+                progress("Writing", end, len(content))
     except OSError as error:
         failure = error
-    is_whole = sent_bytes == len(content)
     restarted = is_whole and bool(wait_for(lambda: [] if drive_at(drive.path) else [drive]))
     # The Pico restarts on the last block, which often fails that very write.
     if failure and not restarted:
@@ -95,6 +100,7 @@ def copy_to_drive(drive: Drive, content: bytes, progress: Progress) -> bool:
             f"cannot write to {drive.path} ({failure.strerror}): "
             "plug the Pico in again with BOOTSEL held, and run `tkp flash` again"
         )
+    progress("Writing", len(content), len(content))
     return restarted
 
 

@@ -163,7 +163,8 @@ class Remote:
             close_port(link)
         raise NoPromptError(
             f"no MicroPython answers on {self.port}: reset the board and try again, "
-            "or install MicroPython with `tkp flash`"
+            "or install MicroPython with `tkp flash`; a program that has turned Ctrl-C off "
+            "(micropython.kbd_intr) looks the same, and has to be stopped first"
         )
 
     def _explain(self, outcome: Outcome) -> str:

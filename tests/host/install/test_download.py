@@ -1,6 +1,9 @@
+import ssl
 import threading
+import urllib.request
 
 import pytest
+import truststore
 
 from tests.support.images import RP2040, uf2
 from tkp_host.errors import SettingsError, TkpError
@@ -77,3 +80,17 @@ def test_the_base_must_be_a_web_address(monkeypatch):
     monkeypatch.setenv("TKP_IMAGE_URL", "images")
     with pytest.raises(SettingsError, match="TKP_IMAGE_URL is 'images'"):
         fetch()
+
+
+def test_certificates_are_checked_against_the_system_s_store(monkeypatch):
+    contexts, urlopen = [], urllib.request.urlopen
+
+    def spy(url, **options):
+        contexts.append(options["context"])
+        return urlopen(url, **options)
+
+    monkeypatch.setattr(urllib.request, "urlopen", spy)
+    assert fetch() == IMAGE
+    (context,) = contexts
+    assert isinstance(context, truststore.SSLContext)
+    assert (context.verify_mode, context.check_hostname) == (ssl.CERT_REQUIRED, True)

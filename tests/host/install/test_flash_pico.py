@@ -1,6 +1,7 @@
 """`tkp flash` against folders that behave like a Pico's bootloader drive."""
 
 import ctypes
+import io
 import json
 import sys
 from pathlib import Path
@@ -127,3 +128,22 @@ def test_windows_drives_are_its_removable_letters(volumes, monkeypatch):
     monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
     monkeypatch.setattr(sys, "platform", "win32")
     assert volumes.real_mount_points() == [Path("E:\\")]
+
+
+@pytest.mark.parametrize(("missing_bytes", "status"), [(0, 0), (512, 1)])
+def test_only_the_last_write_may_find_the_drive_gone(
+    run, volumes, monkeypatch, missing_bytes, status
+):
+    drive = volumes.mount("RPI-RP2")
+
+    class Vanishing(io.FileIO):
+        def write(self, data):
+            size = super().write(data)
+            if self.tell() >= len(IMAGES["rp2040"]) - missing_bytes:
+                (drive / "INFO_UF2.TXT").unlink()
+                raise OSError(22, "Invalid argument")
+            return size
+
+    monkeypatch.setattr(drives, "open", Vanishing, raising=False)
+    run("flash", "--yes", status=status)
+    assert len(written(drive)) == len(IMAGES["rp2040"]) - missing_bytes
