@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy.signal import hilbert
@@ -18,6 +19,8 @@ _READ_BYTES = 4096  # What one read of 10 ms gets at 400 kB/s.
 
 def run() -> Iterator[Row]:
     yield from _envelope()
+    yield from _with_no_carrier(1 << 20, 4)
+    yield from _with_no_carrier(_SAMPLES, 10)
     yield _decoder()
 
 
@@ -45,6 +48,27 @@ def _envelope() -> Iterator[Row]:
     extra_mb = (tracemalloc.get_traced_memory()[1] - result.nbytes) / 1e6
     tracemalloc.stop()
     yield Row("  memory beyond input and output", f"{extra_mb:.1f} MB", "under 32", extra_mb < 32)
+
+
+def _with_no_carrier(samples: int, target: int) -> Iterator[Row]:
+    """The README's call. Hilbert's time does not depend on the signal."""
+    t = np.arange(samples) / 48_000
+    tone = np.cos(2 * np.pi * 2400 * t)
+    floor = 0.005 * np.sin(2 * np.pi * 50 * t) + np.random.default_rng(0).normal(0, 0.002, samples)
+    hilbert_s = _best_time_s(lambda: np.abs(hilbert(tone)), 3)
+    signals = {
+        "noisy AM": (1 + 0.5 * np.cos(2 * np.pi * 7 * t)) * tone + floor,
+        "one burst of 20 ms in hum": (np.abs(t - 13) < 0.01) * tone + floor,
+    }
+    for name, x in signals.items():
+        ours_s = _best_time_s(partial(tkp_host.envelope, x, fs=48_000), 9)
+        found_hz = tkp_host.find_carrier(x, 48_000)
+        yield Row(
+            f"  with no carrier given: {samples:,} samples of {name}",
+            f"{hilbert_s / ours_s:.1f} × ({ours_s * 1000:.0f} ms), finds {found_hz:.0f} Hz",
+            f"at least {target} ×, 2400 Hz",
+            hilbert_s >= target * ours_s and abs(found_hz - 2400) < 12,
+        )
 
 
 def _decoder() -> Row:

@@ -20,11 +20,19 @@ if TYPE_CHECKING:
     from tkp_host.connection import connect
     from tkp_host.errors import TkpError
     from tkp_host.files import read
-    from tkp_host.reference import Tracker, energy, envelope, find_carrier, frequency
+    from tkp_host.reference import (
+        CarrierWarning,
+        Tracker,
+        energy,
+        envelope,
+        find_carrier,
+        frequency,
+    )
 
 # Imported on first use, so that `tkp --help` and the pytest plugin start without numpy.
 _HOMES = {
     "Block": "block",
+    "CarrierWarning": "reference",
     "Flag": "block",
     "TkpError": "errors",
     "Tracker": "reference",
@@ -46,6 +54,7 @@ _HOMES = {
 
 __all__ = [
     "Block",
+    "CarrierWarning",
     "Flag",
     "TkpError",
     "Tracker",

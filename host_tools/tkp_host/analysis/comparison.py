@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tkp_host.analysis.spectrum import Line, Spectrum, amplitude_spectrum
-from tkp_host.analysis.tracking import Envelope, track
+from tkp_host.analysis.tracking import Envelope, track, whole_windows
 from tkp_host.reference.inputs import one_channel
 
 _MOST_INTERPOLATED = 1 << 24
@@ -29,19 +29,28 @@ class Demodulated:
 
 
 def compare(
-    x: ArrayLike, fs: float, carrier: float | None = None, *, decimate: int = 1, **settings: Any
+    x: ArrayLike,
+    fs: float,
+    carrier: float | None = None,
+    *,
+    decimate: int = 1,
+    unit: str = "",
+    warn: bool = True,
+    **settings: Any,
 ) -> dict[str, Demodulated]:
     """`tkp`, `half_wave`, `full_wave` and `hilbert`. It takes the settings of `envelope`.
 
     All four see the same band and no bias. Only TKP is decimated, and its ripple is that before.
+    `unit` and `warn` are those of `track`, whose warnings are in `["tkp"].envelope.warnings`.
     """
     samples = one_channel(x)
-    tkp = track(samples, fs, carrier, **settings)
+    tkp = track(samples, fs, carrier, unit=unit, warn=warn, **settings)
     assert tkp.plan
     carrier_hz = tkp.plan.carrier_hz
     methods = {"tkp": _analysed(tkp, carrier_hz)}
     if decimate != 1:
-        tkp = track(samples, fs, carrier_hz, decimate=decimate, **settings)
+        decimated = whole_windows(samples, fs, carrier_hz, decimate=decimate, **settings)
+        tkp = replace(decimated, warnings=tkp.warnings)
         spectrum = amplitude_spectrum(tkp.values, tkp.rate_hz, plan=tkp.plan)
         methods["tkp"] = Demodulated(tkp, spectrum, methods["tkp"].ripple)
     centred = _centred(samples, fs, settings.get("bias"), settings.get("band"))

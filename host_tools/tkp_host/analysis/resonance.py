@@ -16,7 +16,7 @@ from tkp_host.analysis.ringing import (
     ringing_frequency_hz,
     struck_frequency_hz,
 )
-from tkp_host.analysis.tracking import Envelope, track
+from tkp_host.analysis.tracking import Envelope, whole_windows
 from tkp_host.reference.inputs import one_channel
 
 Array = NDArray[np.float64]
@@ -74,7 +74,7 @@ def ringdown(
 
     def measure(guess_hz: float, reach: int) -> Ringdown:
         y, first_s = narrowed(samples, guess_hz / fs, reach), start_s + reach / fs
-        envelope = track(y, fs, guess_hz, start_s=first_s, **settings)
+        envelope = whole_windows(y, fs, guess_hz, start_s=first_s, **settings)
         found = ringdown_of_envelope(
             envelope,
             guess_hz,

@@ -1,6 +1,6 @@
 """The envelope of samples in memory, with the plan that made it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,23 @@ from numpy.typing import NDArray
 from tkp.plan.geometry import Plan
 from tkp_host.reference import FloatChain, find_carrier
 from tkp_host.reference.inputs import require_length
+from tkp_host.reference.swing import check_swing, warn_of
 
 _BLOCK_SAMPLES = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """Evenly spaced values, the first at `start_s`. `plan` is None if the chain is unknown."""
+    """Evenly spaced values, the first at `start_s`. `plan` is None if the chain is unknown.
+
+    `warnings` are sentences for the user, as when the carrier does not fit the signal.
+    """
 
     values: NDArray[np.float64]
     rate_hz: float
     start_s: float
     plan: Plan | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def time_s(self) -> NDArray[np.float64]:
@@ -28,9 +33,31 @@ class Envelope:
 
 
 def track(
+    x: NDArray[Any],
+    fs: float,
+    carrier: float | None,
+    *,
+    start_s: float = 0.0,
+    unit: str = "",
+    warn: bool = True,
+    **settings: Any,
+) -> Envelope:
+    """`whole_windows`, checked against the swing of `x`, which is in `unit`.
+
+    A misfit is in the result's `warnings`, and with `warn` it is a `CarrierWarning` too.
+    """
+    envelope = whole_windows(x, fs, carrier, start_s=start_s, **settings)
+    assert envelope.plan
+    warning = check_swing(x, envelope.plan, unit=unit)
+    if warn:
+        warn_of(warning, stacklevel=2)
+    return replace(envelope, warnings=(warning,) if warning else ())
+
+
+def whole_windows(
     x: NDArray[Any], fs: float, carrier: float | None, *, start_s: float = 0.0, **settings: Any
 ) -> Envelope:
-    """Whole windows only: repeated values at the ends would bend a decay or smear a line."""
+    """The envelope without repeated values at its ends, which would bend a decay or a line."""
     if carrier is None:
         carrier = find_carrier(x, fs, settings.get("band"))
     chain = FloatChain(fs, carrier, **settings)

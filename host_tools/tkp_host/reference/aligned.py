@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from tkp.plan.checks import check_rate
 from tkp_host.errors import SettingsError
-from tkp_host.reference.carrier import find_carrier
+from tkp_host.reference.carrier import carrier_among
 from tkp_host.reference.float_chain import FloatChain, Floats
 from tkp_host.reference.inputs import one_channel, plain, real_array, require_length
+from tkp_host.reference.loudness import RUN_SAMPLES, variances
 from tkp_host.reference.plain_chain import is_plain, plain_amplitudes
+from tkp_host.reference.swing import SwingCheck, check_swing, warn_of
 
 # Small enough for every temporary to stay in the processor's cache.
 _BLOCK_SAMPLES = 15_000
@@ -32,7 +34,8 @@ def envelope(
     """The peak amplitude of `x`, with its shape and aligned with it. None means automatic.
 
     `lag=1, bias=0` is the paper's operator. `frequency` follows a carrier that moves. Values
-    within half a window of either end repeat the nearest whole window's.
+    within half a window of either end repeat the nearest whole window's. A `CarrierWarning` says
+    that the result does not account for the swing of `x`.
     """
     settings = {"lag": lag, "bias": bias, "band": band, "cull": cull, "frequency": frequency}
     return _along_axis(FloatChain.amplitudes, x, fs, carrier, axis, settings)
@@ -67,9 +70,14 @@ def _along_axis(
     require_length(samples.size, 1, "tracking")
     result = np.empty(samples.shape)
     for position in np.ndindex(samples.shape[:-1]):
-        line = samples[position]
-        carrier_hz = find_carrier(line, fs, settings["band"]) if plain(carrier) is None else carrier
-        _fill(result[position], line, FloatChain(fs, plain(carrier_hz), **settings), measure)
+        line, carrier_hz, loudness = samples[position], plain(carrier), None
+        if carrier_hz is None:
+            loudness = variances(line, RUN_SAMPLES)
+            carrier_hz = carrier_among(line, fs, settings["band"], loudness)
+        chain = FloatChain(fs, carrier_hz, **settings)
+        _fill(result[position], line, chain, measure)
+        peaks = result[position] if measure is FloatChain.amplitudes else None
+        warn_of(check_swing(line, chain.plan, envelope=peaks, run_variances=loudness), stacklevel=3)
     return np.moveaxis(result, -1, axis)
 
 
@@ -93,7 +101,8 @@ class Tracker:
 
     What `feed` returns, joined and followed by `flush()`, equals `envelope` of the whole signal.
     It trails the input by half a window. With `decimate` above 1 the ends are not filled in, and
-    value j is centred at `plan.first_time_s + j * decimate / fs`.
+    value j is centred at `plan.first_time_s + j * decimate / fs`. `flush` raises a
+    `CarrierWarning` as `envelope` does, and `swing.warning()` tells at any time before.
     """
 
     def __init__(self, fs: float, carrier: float, **settings: Any) -> None:
@@ -101,6 +110,7 @@ class Tracker:
             raise SettingsError("a Tracker needs a carrier: tkp_host.find_carrier(x, fs) finds it")
         self._chain = FloatChain(fs, carrier, **settings)
         self.plan = self._chain.plan
+        self.swing = SwingCheck(self.plan)
         self._returned = 0
         self._latest = 0.0
 
@@ -115,10 +125,12 @@ class Tracker:
         held_back = self._track(np.empty(0), last=True)
         missing = fed - self._returned if self.plan.decimate == 1 else 0
         self._returned += missing
+        warn_of(self.swing.warning(), stacklevel=2)
         return np.concatenate((held_back, np.full(missing, self._latest)))
 
     def _track(self, samples: NDArray[Any], last: bool) -> Floats:
         values = self._chain.amplitudes(self._chain.sums(samples, last=last))
+        self.swing.feed(samples)
         if len(values):
             if not self._returned and self.plan.decimate == 1:
                 values = np.pad(values, (round(self.plan.first_centre), 0), mode="edge")

@@ -47,7 +47,7 @@ class FloatChain:
             cull=cull,
             frequency=frequency,
         )
-        self._band_pass = _BandPass(plan.band) if plan.band else None
+        self._band_pass = BandPass(plan.band) if plan.band else None
         self._sums = EnergySums(plan, self._band_pass)
         self._power_gain = plan.gain() ** 2 / plan.decimate
         self._clip_levels = clip_levels
@@ -113,7 +113,7 @@ class FloatChain:
         return correction
 
 
-class _BandPass:
+class BandPass:
     def __init__(self, band: Band) -> None:
         from scipy import signal  # Slow to import, and only a band needs it.
 

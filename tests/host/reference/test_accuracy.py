@@ -26,6 +26,7 @@ def test_a_pure_tone_gives_its_amplitude_exactly(period):
     np.testing.assert_allclose(tkp_host.frequency(x, FS, FS / period), FS / period, rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::tkp_host.CarrierWarning")
 def test_lag_1_with_no_bias_is_equation_8():
     x = np.random.default_rng(0).normal(size=500)
     psi = x[1:-1] ** 2 - x[:-2] * x[2:]
