@@ -32,7 +32,8 @@ class NoDecayError(InputError):
 class Decay:
     """`amplitude` at `start_s`, falling to 1/e in `decay_time_s`. Growth makes it and Q negative.
 
-    The errors are one standard deviation.
+    The errors are one standard deviation. They leave out that of the frequency, which is the
+    caller's word unless `frequency_is_measured`.
     """
 
     frequency_hz: float
@@ -43,6 +44,7 @@ class Decay:
     stop_s: float
     is_exponential: bool
     warnings: tuple[str, ...]
+    frequency_is_measured: bool = False
 
     @property
     def q(self) -> float:

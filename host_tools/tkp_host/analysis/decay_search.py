@@ -19,6 +19,9 @@ _SKIPPED_DB = 5.0  # Below the peak: the strike, the drive and clipping have end
 _MARGIN_DB = 10.0  # Above the noise floor.
 _STRIKE_DB = 6.0
 _FADED_DB = 8.0
+_MIRROR_BINS = 24
+_MIRROR_REACH = 6  # Lengths of the fall, to either side.
+_MIRROR_MISS = 0.3  # Of the fall's own spread.
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,26 @@ def find_decay(time_s: Array, envelope: Array, finest_s: float, blur_s: float) -
         near = slice(*np.searchsorted(time_s, [around_s - span_s / 16, around_s + span_s / 4]))
         time_s, power = time_s[near], power[near]
     return best
+
+
+def is_mirrored(time_s: Array, envelope: Array, start_s: float, stop_s: float) -> bool:
+    """Whether the change from `start_s` to `stop_s` also runs backwards, just before or after.
+
+    A modulation's does. A strike rises at once, and a drive along another curve than the decay.
+    """
+    span_s = stop_s - start_s
+    step_s = span_s / _MIRROR_BINS
+    index = np.floor((time_s - start_s) / step_s) + _MIRROR_REACH * _MIRROR_BINS
+    count = (2 * _MIRROR_REACH + 1) * _MIRROR_BINS
+    near = np.isfinite(envelope) & (index >= 0) & (index < count)
+    bins = index[near].astype(int)
+    values = np.bincount(bins, minlength=count)
+    filled = np.flatnonzero(values)
+    means = np.bincount(bins, envelope[near], count)[filled] / values[filled]
+    level = np.interp(np.arange(count), filled, means, left=np.nan, right=np.nan)
+    own = level[_MIRROR_REACH * _MIRROR_BINS :][:_MIRROR_BINS]
+    misses = np.lib.stride_tricks.sliding_window_view(level, _MIRROR_BINS) - own[::-1]
+    return bool((np.sqrt(np.mean(misses**2, axis=1)) < _MIRROR_MISS * np.std(own)).any())
 
 
 def _levels(time_s: Array, power: Array, count: int) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """A whole ring-down measurement: find the decay, measure its frequency, and fit it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tkp.plan.geometry import Plan
 from tkp_host.analysis.decay_fit import Decay, NoDecayError, fit_decay
-from tkp_host.analysis.decay_search import Window, find_decay
+from tkp_host.analysis.decay_search import Window, find_decay, is_mirrored
 from tkp_host.analysis.ringing import (
     clipped_samples,
     narrowed,
@@ -17,7 +18,10 @@ from tkp_host.analysis.ringing import (
     struck_frequency_hz,
 )
 from tkp_host.analysis.tracking import Envelope, whole_windows
+from tkp_host.errors import InputError
+from tkp_host.reference.carrier import MAINS_HZ, measure_carrier
 from tkp_host.reference.inputs import one_channel
+from tkp_host.reference.loudness import tone_amplitude
 
 Array = NDArray[np.float64]
 
@@ -27,6 +31,12 @@ _NONE_FOUND = (
     "no decay found: nowhere does the amplitude fall or grow steadily for long enough; give the "
     "part that rings down (--start, --stop) or its band (--band), or decimate less"
 )
+_MODULATED = (
+    "no decay found: the amplitude rises just as it falls, as in a modulated signal, whose lines "
+    "`tkp spectrum` gives; if one fall is a ring-down, choose it with --start and --stop"
+)
+_ASSUMED = "the frequency is assumed, not measured"
+_STRONGER_TONE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +48,10 @@ class Ringdown:
     noise_floor: float
 
     def at_frequency(self, frequency_hz: float) -> "Ringdown":
-        return replace(self, decay=replace(self.decay, frequency_hz=frequency_hz))
+        """With this measured frequency in place of the assumed one, and no warning of that."""
+        rest = tuple(each for each in self.decay.warnings if not each.startswith(_ASSUMED))
+        decay = replace(self.decay, frequency_hz=frequency_hz, frequency_is_measured=True)
+        return replace(self, decay=replace(decay, warnings=rest))
 
     def warned(self, *warnings: str) -> "Ringdown":
         return replace(self, decay=replace(self.decay, warnings=self.decay.warnings + warnings))
@@ -86,17 +99,19 @@ def ringdown(
         decay, margin = found.decay, round(fs / guess_hz / 2)
         first, last = (round((s - first_s) * fs) for s in (decay.start_s, decay.stop_s))
         ringing = y[max(first - margin, 0) : last + margin + 1]
-        return found.at_frequency(ringing_frequency_hz(ringing, fs, guess_hz, decay.decay_time_s))
+        measured_hz = ringing_frequency_hz(ringing, fs, guess_hz, decay.decay_time_s)
+        return found.at_frequency(measured_hz) if measured_hz else found
 
     # Noise adds its power to Ψ and so flattens a decay's tail. A second look, through a short
     # filter around the frequency that the first one found, leaves out most of it.
     rough = measure(carrier_hz, 0).decay
     span_s = rough.stop_s - rough.start_s
     filter_s = min(_MOST_FILTER_CYCLES / rough.frequency_hz, span_s / _FILTERS_PER_DECAY)
-    if not band:
-        return measure(rough.frequency_hz, int(filter_s * fs / 2))
-    found = measure(min(max(rough.frequency_hz, band[0]), band[1]), int(filter_s * fs / 2))
-    return _checked_against_band(found, band[1] - band[0])
+    guess_hz = min(max(rough.frequency_hz, band[0]), band[1]) if band else rough.frequency_hz
+    found = measure(guess_hz, int(filter_s * fs / 2))
+    first, last = (round((s - start_s) * fs) for s in (found.decay.start_s, found.decay.stop_s))
+    found = _checked_against_tone(found, samples[max(first, 0) : last], fs, band)
+    return _checked_against_band(found, band[1] - band[0]) if band else found
 
 
 def ringdown_of_envelope(
@@ -110,7 +125,8 @@ def ringdown_of_envelope(
 ) -> Ringdown:
     """`ringdown` for an envelope, which may hold NaN. `clipped_s` are the times of clipping.
 
-    `blur_s` is how far a filter ahead of the chain reaches to either side.
+    `blur_s` is how far a filter ahead of the chain reaches to either side. An envelope has no
+    phase, so the result warns that `frequency_hz` is assumed; its `at_frequency` takes that back.
     """
     time_s, values = envelope.time_s, envelope.values
     plan = envelope.plan
@@ -121,7 +137,7 @@ def ringdown_of_envelope(
     is_automatic = find_start and find_stop
     if not window and is_automatic:
         raise NoDecayError(_NONE_FOUND)
-    start_s, stop_s, noise_floor, warnings = -math.inf, math.inf, 0.0, []
+    start_s, stop_s, noise_floor, warnings = -math.inf, math.inf, 0.0, [_assumed(frequency_hz)]
     if window:
         if window.strikes > 1:
             which = f"; this is the one from {window.peak_s:.6g} s" if find_start else ""
@@ -150,7 +166,19 @@ def ringdown_of_envelope(
         if is_automatic:  # The user chose no window, so its times would tell nothing.
             raise NoDecayError(_NONE_FOUND) from error
         raise
-    return Ringdown(decay, envelope, noise_floor).warned(*warnings)
+    if is_mirrored(time_s, values, decay.start_s, decay.stop_s):
+        raise NoDecayError(_MODULATED)
+    found = Ringdown(replace(decay, warnings=()), envelope, noise_floor)
+    return found.warned(warnings[0], *decay.warnings, *warnings[1:])
+
+
+def _assumed(frequency_hz: float) -> str:
+    is_mains = any(abs(frequency_hz / mains_hz - 1) < 0.02 for mains_hz in MAINS_HZ)
+    hum = ", which may be no more than the mains' hum" * is_mains
+    return (
+        f"{_ASSUMED}: Q holds only if the ringing is at {frequency_hz:.6g} Hz{hum}; record with "
+        "--frequency or --raw to measure it, or give the true one with --carrier"
+    )
 
 
 def _find(time_s: Array, values: Array, finest_s: float, blur_s: float) -> Window | None:
@@ -183,6 +211,24 @@ def _starts_quiet(time_s: Array, values: Array, window: Window) -> bool:
 def _near(time_s: Array, events_s: Array, within_s: float) -> NDArray[np.bool_]:
     before, after = (np.searchsorted(events_s, time_s + side) for side in (-within_s, within_s))
     return after > before
+
+
+def _checked_against_tone(
+    found: Ringdown, fitted: Array, fs: float, band: Sequence[float] | None
+) -> Ringdown:
+    """The phase is measured near the first guess, so a far one may miss what rings."""
+    ours_hz = found.decay.frequency_hz
+    try:
+        tone = measure_carrier(fitted, fs, band)
+    except InputError:  # Too few cycles to say.
+        return found
+    is_other = abs(tone.frequency_hz - ours_hz) > 0.1 * ours_hz + 2 * fs / len(fitted)
+    if not is_other or tone.amplitude < _STRONGER_TONE * tone_amplitude(fitted, ours_hz / fs):
+        return found
+    return found.warned(
+        f"a far stronger tone is at {tone.frequency_hz:.5g} Hz: if that is what rings, give it as "
+        "--carrier, and if not, leave it out with --band"
+    )
 
 
 def _checked_against_band(found: Ringdown, width_hz: float) -> Ringdown:

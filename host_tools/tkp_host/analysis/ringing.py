@@ -42,12 +42,15 @@ def narrowed(x: Array, cycles_per_sample: float, reach: int) -> Array:
     return oaconvolve(x, taps, "valid")
 
 
-def ringing_frequency_hz(x: Array, fs: float, guess_hz: float, decay_time_s: float) -> float:
-    """The mean rate at which the phase advances, but for half a period at either end of `x`."""
+def ringing_frequency_hz(x: Array, fs: float, guess_hz: float, decay_time_s: float) -> float | None:
+    """The mean rate at which the phase advances, but for half a period at either end of `x`.
+
+    None if `x` is too short to show it.
+    """
     lag = Plan(float(fs), float(guess_hz)).quarter_period
     y = x[2 * lag :] - x[: -2 * lag]
     shrink = np.exp(-lag / fs / decay_time_s)
-    omega = 2 * np.pi * guess_hz / fs
+    omega, measured_hz = 2 * np.pi * guess_hz / fs, None
     # Short bins cannot slip a cycle on a poor guess; long ones then reject noise and other modes.
     for most_cycles in (1, 1, _MOST_CYCLES_A_BIN):
         period = 2 * np.pi / omega
@@ -68,7 +71,8 @@ def ringing_frequency_hz(x: Array, fs: float, guess_hz: float, decay_time_s: flo
         if not 0 < omega + change < 0.98 * np.pi:
             break
         omega += float(change)
-    return omega * fs / (2 * np.pi)
+        measured_hz = omega * fs / (2 * np.pi)
+    return measured_hz
 
 
 def clipped_samples(x: Array) -> NDArray[np.intp]:

@@ -70,7 +70,8 @@ def ringdown_summary(found: Ringdown, unit: str) -> str:
     first, last = decay.envelope_at([decay.start_s, decay.stop_s])
     levels = f"{first:.3g} to {last:.3g} {unit}"
     rows = {
-        "Frequency": f"{decay.frequency_hz:.6g} Hz",
+        "Frequency": f"{decay.frequency_hz:.6g} Hz"
+        + " (assumed)" * (not decay.frequency_is_measured),
         "Decay time": f"{with_error(decay.decay_time_s, decay.decay_time_error_s)} s",
         "Q": with_error(decay.q, decay.q_error),
         "Fitted": f"{decay.start_s:.6g} s to {decay.stop_s:.6g} s, {levels}",

@@ -147,3 +147,41 @@ def test_the_error_of_q_covers_the_truth_as_often_as_it_claims(
     assert 0.52 <= np.mean(np.less(misses, 1)) <= 0.84
     assert np.mean(np.less(misses, 2)) >= 0.87
     assert false_alarms <= 3
+
+
+@pytest.mark.parametrize("modulation_hz", [0.5, 1.3, 10, 37])
+@pytest.mark.parametrize(("depth", "rms"), [(0.2, 0.001), (0.5, 0.05), (1, 0.003)])
+def test_a_steady_modulation_is_no_decay(modulation_hz, depth, rms):
+    x = (1 + depth * np.cos(2 * np.pi * modulation_hz * T + 1)) * TONE + noise(rms)
+    with pytest.raises(analysis.NoDecayError):
+        measure(x)
+    with pytest.raises(analysis.NoDecayError):
+        analysis.ringdown_of_envelope(analysis.track(x, RING_FS_HZ, RING_HZ, decimate=8), RING_HZ)
+
+
+FORK = struck(3000, at_s=1) * TONE + 0.005 * np.sin(2 * np.pi * 50 * T) + noise(1e-3) + 1.65
+
+
+def test_a_fork_struck_late_into_hum_gives_its_q():
+    decay = measure(FORK)
+    assert decay.q == pytest.approx(3000, rel=0.002)
+    assert decay.frequency_is_measured and not decay.warnings
+
+
+def test_the_hum_as_its_carrier_gives_no_q_without_a_warning():
+    envelope = analysis.track(FORK, RING_FS_HZ, 50, decimate=40)
+    found = analysis.ringdown_of_envelope(envelope, 50)
+    assert not found.decay.frequency_is_measured
+    assert "assumed" in found.decay.warnings[0] and "hum" in found.decay.warnings[0]
+    measured = found.at_frequency(RING_HZ).decay
+    assert measured.q == pytest.approx(3000, rel=0.01)
+    assert measured.frequency_is_measured and not measured.warnings
+
+
+@pytest.mark.parametrize("carrier", [50, 100, 150, 250, 1000, 2000])
+def test_a_far_first_guess_gives_the_right_q_or_says_what_rings(carrier):
+    try:
+        decay = measure(FORK, carrier=carrier)
+    except analysis.NoDecayError:
+        return
+    assert decay.q == pytest.approx(3000, rel=0.01) or "440 Hz" in " ".join(decay.warnings)
