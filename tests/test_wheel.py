@@ -14,7 +14,7 @@ from tkp_host.install.manifest import firmware_files
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_wheel_carries_firmware_and_boards_and_runs_the_demo(tmp_path):
+def test_the_wheel_carries_firmware_boards_and_examples_and_runs_the_demo(tmp_path):
     # By way of the source distribution, as an install from a git URL or an archive goes.
     build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)
@@ -26,10 +26,10 @@ def test_the_wheel_carries_firmware_and_boards_and_runs_the_demo(tmp_path):
 
     # With -S no .pth file is read, so the checkout's editable install cannot be reached.
     path = os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])
-    printed = subprocess.check_output(
-        [sys.executable, "-S", "-m", "tkp_host", "demo", "--json"],
-        cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": path},
-    )
-    assert json.loads(printed)["lost"] == 0
+    command = [sys.executable, "-S", "-m", "tkp_host"]
+    away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": path}}
+    assert json.loads(subprocess.check_output([*command, "demo", "--json"], **away))["lost"] == 0
+    subprocess.run([*command, "examples", "copies"], check=True, **away)
+    examples = {path.name for path in (ROOT / "firmware/examples").glob("*.*")}
+    assert set(os.listdir(tmp_path / "copies")) == examples
     assert (tmp_path / "tkp-demo.png").stat().st_size > 10_000

@@ -9,6 +9,7 @@ __all__ = [
     "RestartedError",
     "SettingsError",
     "TkpError",
+    "TkpWarning",
     "UnpluggedError",
 ]
 
@@ -31,3 +32,7 @@ class NoAnswerError(BoardError):
 
 class RestartedError(BoardError):
     """The board answers, but no longer knows the stream."""
+
+
+class TkpWarning(UserWarning):
+    """A result that may mislead. The commands print it as one plain line."""

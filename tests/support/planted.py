@@ -50,7 +50,7 @@ DmaSampler.__init__ = init
 """,
 )
 STALE_SUM = (
-    "integer_chain",
+    "chain/integer",
     """
 _restart = IntegerChain._restart
 def restart(self):
@@ -62,7 +62,7 @@ IntegerChain._restart = restart
 
 
 def wrong_entry(table, index, by=1):
-    return "tables", f"\n{table}[{index}] += {by}\n"
+    return "plan/tables", f"\n{table}[{index}] += {by}\n"
 
 
 def planted(folder, fault, **options):

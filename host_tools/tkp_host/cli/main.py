@@ -8,6 +8,7 @@ import click
 
 from tkp.version import VERSION
 from tkp_host.cli.exits import EXIT_FAILED, EXIT_USAGE, EXIT_VALUES_LOST  # noqa: F401
+from tkp_host.cli.terminal import guarded_output
 from tkp_host.errors import SettingsError, TkpError
 
 # Each is `command` in the module of that name in `commands`, imported only when it runs.
@@ -27,6 +28,7 @@ COMMANDS = {
     "doctor": "Check a board, its link and its input.",
     "accept": "Run the acceptance suite on a board, and write a report.",
     "node": "Set up and query a standalone sensor node.",
+    "examples": "List or copy the example programs and node settings.",
 }
 
 
@@ -43,6 +45,10 @@ class _LazyGroup(click.Group):
         with formatter.section("Commands"):
             formatter.write_dl(list(COMMANDS.items()))
 
+    def main(self, *arguments: Any, **keywords: Any) -> Any:
+        with guarded_output():
+            return super().main(*arguments, **keywords)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -50,6 +56,10 @@ class _LazyGroup(click.Group):
             raise _failure(str(error), EXIT_USAGE) from None
         except TkpError as error:
             raise _failure(str(error), EXIT_FAILED) from None
+        except MemoryError as error:
+            cause = "this PC has too little memory" + (f" ({error})" if str(error) else "")
+            remedy = "use a shorter signal or a larger --decimate, or close other programs"
+            raise _failure(f"{cause}: {remedy}", EXIT_FAILED) from None
         except BrokenPipeError:
             raise  # click ends quietly on this one
         except OSError as error:

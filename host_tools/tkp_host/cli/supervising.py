@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import click
 
 from tkp_host.capture import Capture, Job
+from tkp_host.printable import printable
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -84,7 +85,7 @@ class Supervisor:
             with suppress(OSError):
                 while self._messages:
                     if console and console.stderr:
-                        console.out(self._messages.popleft(), highlight=False)
+                        console.out(printable(self._messages.popleft()), highlight=False)
                     else:
                         click.echo(self._messages.popleft(), err=True)
                 if live:

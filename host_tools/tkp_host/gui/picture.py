@@ -1,5 +1,6 @@
 """What is in view as a PNG, SVG or PDF. It needs neither Qt nor a display."""
 
+import textwrap
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLUMNS = 2000
+_TITLE_CHARACTERS = 85  # The legend stands to its right.
 
 
 def save_picture(
@@ -84,7 +86,9 @@ def _draw_envelope(axes: "Axes", view: View, scale: Scale, trace: Rows) -> None:
         for cursor_s in view.cursors_s:
             axes.axvline(cursor_s, color=house.PURPLE, linewidth=1)
         shown = ("Δt", "Δy", "Q") if reading.decay else ("Δt", "Δy")
-        axes.set_title("    ".join(f"{key} {texts[key]}" for key in shown), loc="left", size=9)
+        remark = textwrap.wrap(reading.remark, _TITLE_CHARACTERS) if reading.decay else []
+        figures = "    ".join(f"{key} {texts[key]}" for key in shown)
+        axes.set_title("\n".join([*remark, figures]), loc="left", size=9)
         if decay := reading.decay:
             time_s = np.linspace(decay.start_s, decay.stop_s, 100)
             axes.plot(time_s, decay.envelope_at(time_s), "--", color=house.BLACK, linewidth=1)

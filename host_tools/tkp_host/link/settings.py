@@ -13,6 +13,7 @@ from tkp_host.boards import BoardSpec
 from tkp_host.errors import SettingsError
 from tkp_host.reference.inputs import plain
 from tkp_host.reference.integer_chain import IntegerChain, board_plan
+from tkp_host.units import from_text
 
 _MEASURED = ("max_fs_hz", "chain_load")
 
@@ -40,7 +41,7 @@ class StreamSettings:
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            object.__setattr__(self, name, plain(value))
+            object.__setattr__(self, name, from_text(name, plain(value)))
 
     def check(self) -> None:
         """Refuses what no board could do, as the board would, without asking one."""

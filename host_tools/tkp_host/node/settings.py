@@ -8,6 +8,7 @@ from tkp.plan.checks import check_number
 from tkp.words import MICRO
 from tkp_host.boards import BoardSpec
 from tkp_host.reference.inputs import plain
+from tkp_host.units import from_text
 
 KILOBYTE = 1024
 _DAC_PIN = 25
@@ -48,6 +49,10 @@ class NodeOptions:
     pwm_frequency: float | None = None
     led_pin: int | Literal["none"] | None = None
     watchdog: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, from_text(name, value))
 
     def check(self) -> None:
         """Refuses what no board could do, as the board would, without asking one."""

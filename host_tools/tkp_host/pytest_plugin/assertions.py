@@ -14,7 +14,7 @@ from tkp_host.capture.in_memory import Captured
 from tkp_host.errors import InputError, SettingsError
 from tkp_host.pytest_plugin.archive import Call, load_calls, save_calls
 from tkp_host.pytest_plugin.evidence import Evidence, Expectation
-from tkp_host.units import with_prefix
+from tkp_host.units import takes_text, with_prefix
 
 _FINAL_SHARE = 0.2  # of the values: they give the final level, and must all have settled
 
@@ -72,6 +72,7 @@ class Measurement(Captured):
             )
         return ripple
 
+    @takes_text
     def assert_settling(
         self,
         within_s: float,

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from tkp_host.block import Flag
 from tkp_host.capture.in_memory import Captured
 from tkp_host.errors import TkpError
+from tkp_host.printable import printable
 from tkp_host.pytest_plugin.archive import Call, save_calls
 from tkp_host.views import figure
 
@@ -48,8 +49,10 @@ class Evidence:
         if isinstance(value, float | np.floating):
             value = float(f"{value:.6g}")
         elif not isinstance(value, int):
-            value = str(value)  # Only plain values travel between xdist's processes.
-        self._test.user_properties.append((f"tkp_{self._prefix}{self._numbered(name)}", value))
+            value = printable(str(value))  # Only plain values travel between xdist's processes.
+        self._test.user_properties.append(
+            (f"tkp_{self._prefix}{self._numbered(printable(str(name)))}", value)
+        )
 
     def fail(
         self, message: str, capture: Captured, expected: Expectation | None = None

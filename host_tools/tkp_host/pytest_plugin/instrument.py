@@ -12,6 +12,7 @@ from tkp_host.pytest_plugin.archive import Call
 from tkp_host.pytest_plugin.assertions import Measurement
 from tkp_host.pytest_plugin.evidence import Evidence
 from tkp_host.pytest_plugin.sources import Source
+from tkp_host.units import takes_text
 
 
 class Instrument:
@@ -32,6 +33,7 @@ class Instrument:
         """The connection itself, as from `tkp_host.connect`. Its use is not recorded."""
         return self._source.link()
 
+    @takes_text
     def capture(
         self,
         seconds: float,
@@ -46,6 +48,7 @@ class Instrument:
         call = self._call("capture", seconds=seconds, fs=fs, carrier=carrier, **settings)
         return self._measurement(call, allow_loss)
 
+    @takes_text
     def inject(
         self,
         codes: ArrayLike,
@@ -60,6 +63,7 @@ class Instrument:
         call = self._call("inject", codes=codes, fs=fs, carrier=carrier, **settings)
         return self._measurement(call, allow_loss)
 
+    @takes_text
     def stimulus(
         self,
         frequency: float | None,

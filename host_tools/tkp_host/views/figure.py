@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tkp_host.errors import SettingsError
+from tkp_host.errors import SettingsError, TkpWarning
+from tkp_host.printable import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,8 +73,13 @@ def save_figure(figure: Figure, path: Path) -> None:
 
     check_picture_path(path)
     _keep_text_plain(figure)
+    if lacking := _find_fonts(figure):
+        message = f"no font here has {lacking}, so {path} shows boxes: install one, such as Noto"
+        warnings.warn(message, TkpWarning, stacklevel=2)
     picture = BytesIO()
-    with rc_context({"text.parse_math": False, "axes.formatter.use_mathtext": False}):
+    plain: Any = {"text.parse_math": False, "axes.formatter.use_mathtext": False}
+    with rc_context(plain), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         figure.savefig(picture, format=path.suffix[1:].lower())
     with replacing(path) as temporary:
         temporary.write_bytes(picture.getvalue())
@@ -97,6 +105,31 @@ def _keep_text_plain(figure: Figure) -> None:
                 axis.set_minor_formatter(plain(minor))
     for text in figure.findobj(Text):
         text.set_parse_math(False)
+        text.set_text(printable(text.get_text()))
+
+
+def _find_fonts(figure: Figure) -> str:
+    """Gives each text the installed fonts that its script needs. Returns what none can draw."""
+    from matplotlib import font_manager
+    from matplotlib.text import Text
+
+    def undrawn(characters: set[str], font_file: str) -> set[str]:
+        font = font_manager.get_font(font_file)
+        return {character for character in characters if not font.get_char_index(ord(character))}
+
+    texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
+    lacking = {c for text in texts for c in text.get_text() if not c.isascii()}
+    lacking = undrawn(lacking, font_manager.findfont(font_manager.FontProperties()))
+    families = []
+    for font in font_manager.fontManager.ttflist if lacking else ():
+        if font.style == "normal" and "LastResort" not in font.name.replace(" ", ""):
+            with suppress(OSError, RuntimeError):  # It was removed, or is only coloured bitmaps.
+                if (left := undrawn(lacking, font.fname)) != lacking:
+                    families.append(font.name)
+                    lacking = left
+    for text in texts:
+        text.set_fontfamily([*text.get_fontfamily(), *families])
+    return "".join(sorted(lacking))
 
 
 def plot_peaks(axes: Axes, x: ArrayLike, y: ArrayLike, **style: Any) -> Line2D:

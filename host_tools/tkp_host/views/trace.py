@@ -11,6 +11,7 @@ from tkp_host.capture.capture import Capture, Watcher
 from tkp_host.capture.feed import Feed
 from tkp_host.capture.levels import Columns, Levels
 from tkp_host.link import StreamInfo
+from tkp_host.printable import printable
 from tkp_host.units import with_prefix
 from tkp_host.views.stream_text import describe_losses, describe_stream
 
@@ -68,7 +69,7 @@ class Trace:
         if capture.is_alive() and not feed.connected:
             status.append("  waiting for the board", "bold yellow")
         elif capture.is_alive() and capture.job.output:
-            status.append(f"  recording to {capture.job.output}", "dim")
+            status.append(printable(f"  recording to {capture.job.output}"), "dim")
         return status
 
 
@@ -103,7 +104,7 @@ def chart(
 
 
 def _line(text: str, style: str = "") -> Text:
-    return Text(text, style, no_wrap=True, overflow="crop")
+    return Text(printable(text), style, no_wrap=True, overflow="crop")
 
 
 def _round_up(value: float) -> float:

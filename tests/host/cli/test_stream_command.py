@@ -9,7 +9,7 @@ from matplotlib.image import imread
 import tkp_host
 from tests.support.capturing import TONE, run
 from tkp_host import Flag
-from tkp_host.capture import capture
+from tkp_host.capture import job
 from tkp_host.cli import feedback
 from tkp_host.files import read_recording
 from tkp_host.virtual import Faults, VirtualBoard
@@ -25,7 +25,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_board(monkeypatch):
-    monkeypatch.setattr(capture, "connect", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr(job, "connect", lambda *_, **__: 1 / 0)
 
 
 @pytest.mark.parametrize("name", ["run.csv", "run.npy"])

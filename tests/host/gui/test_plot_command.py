@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from PySide6.QtGui import QPainter, QPicture
+from PySide6.QtWidgets import QLabel
 
 from tests.support.cli import TKP, tkp
 from tkp_host.block import Block, Flag, RawSamples
@@ -58,6 +60,28 @@ def test_a_recording_opens_whole_and_can_be_measured(open_window):
     snapshot = user.plots.raw.shown
     assert snapshot.start_s < user.view.cursors_s[0] < snapshot.stop_s
     assert snapshot.bias == pytest.approx(2.048, abs=0.002)
+
+
+def test_a_long_unit_keeps_the_labels_and_a_warning_about_q_is_shown_whole(open_window):
+    time_s = np.arange(2000) / 1000
+    envelope = 4e-4 * np.exp(-time_s / 0.2) + 2e-4 * np.exp(-time_s / 2)
+    metadata = {"fs_hz": 8e3, "carrier_hz": 1e3, "decimate": 8, "unit": "m/s^2"}
+    writer = RecordingWriter("two.npy", metadata)
+    writer.write(Block(0, time_s, envelope, (time_s == 1).astype(np.uint8) * Flag.CLIPPED))
+    writer.close("time was up")
+    user = open_window(FileSource(Path("two.npy")))
+    user.press("C")
+    user.wait(lambda: user.plots.reading)
+    user.wait(user.window.cursor_panel.isVisible)
+    axis, remark = user.plots.envelope.left_axis, user.window.cursor_panel.remark
+    picture = QPicture()
+    with QPainter(picture) as painter:
+        labels = [text for _, _, text in axis.generateDrawSpecs(painter)[2]]
+    assert "0.0004" in labels
+    assert axis.labelText == "m/s^2"
+    assert remark.fontMetrics().horizontalAdvance(remark.text()) > 2 * remark.width()
+    needed = QLabel(remark.text(), wordWrap=True).heightForWidth(remark.width())
+    user.wait(lambda: remark.height() >= needed)
 
 
 def test_a_recording_without_metadata_asks_for_the_carrier(open_window):

@@ -159,3 +159,16 @@ def test_nothing_heavy_is_imported_at_the_start(tmp_path, monkeypatch, program):
     loaded = set(done.stdout.splitlines()[-1].split())
     assert "tkp_host" in loaded
     assert not loaded & {"numpy", "scipy", "matplotlib", "serial", "PySide6", "pyqtgraph"}
+
+
+def test_quantities_may_be_text_and_no_text_breaks_the_junit_report(tmp_path):
+    source = r"""
+    def test_it(tkp_board):
+        capture = tkp_board.capture("50 ms", fs="16k", carrier="1 kHz", decimate=16)
+        assert (capture.fs_hz, capture.carrier_hz, len(capture.envelope)) == (16_000, 1000, 49)
+        tkp_board.record("a\x1b[2J\udce9", "b\0")
+    """
+    results = run_pytest(tmp_path, source, "--tkp-port=virtual", "--junitxml=report.xml")
+    assert results.not_passed() == {}
+    figures = ElementTree.parse(tmp_path / "report.xml").iter("property")
+    assert {"name": r"tkp_a\x1b[2J\xe9", "value": r"b\x00"} in [each.attrib for each in figures]

@@ -42,3 +42,13 @@ def test_a_million_points_keep_their_peaks_and_breaks():
     drawn = plot_peaks(new_figure()[1][0], np.arange(len(y)), y).get_xdata()
     assert len(drawn) < 6000
     assert {0, 123_456, 123_457, 123_460, 500_000, 999_999} <= set(drawn)
+
+
+def test_a_script_gets_a_font_that_has_it_or_one_plain_warning(tmp_path, recwarn):
+    figure, _ = new_figure(title="\u24b6 µ")  # Of Matplotlib's own fonts only STIX has this Ⓐ.
+    save_figure(figure, tmp_path / "found.png")
+    assert not recwarn.list
+    assert len(figure.texts[0].get_fontfamily()) == 2
+    save_figure(new_figure(title="\U0003fff0")[0], tmp_path / "lacking.png")
+    (warning,) = recwarn.list
+    assert "no font here has \U0003fff0" in str(warning.message)

@@ -1,6 +1,7 @@
 """tkp doctor"""
 
 import json
+import sys
 import textwrap
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -12,6 +13,7 @@ from tkp_host.checks.diagnosis import Finding, examine, failure
 from tkp_host.checks.meter import Meter
 from tkp_host.cli import options
 from tkp_host.cli.exits import EXIT_FAILED
+from tkp_host.cli.terminal import unguarded
 from tkp_host.connection import connect
 from tkp_host.errors import BoardError
 from tkp_host.link import StreamSettings
@@ -54,6 +56,7 @@ def _show(finding: Finding) -> None:
         return f"\n{_INDENT}".join(textwrap.wrap(text, 80, break_on_hyphens=False))
 
     status = click.style(f"{finding.status:8}", fg=_COLOURS[finding.status])
-    click.echo(f"{status}{finding.check:10}{wrapped(finding.text)}")
+    click.echo(status, nl=False, file=unguarded(sys.stdout))
+    click.echo(f"{finding.check:10}{wrapped(finding.text)}")
     if finding.remedy:
         click.echo(_INDENT + wrapped(f"Remedy: {finding.remedy}"))

@@ -24,8 +24,8 @@ from tkp_host.gui.data.messages import Notice
 from tkp_host.gui.data.scale import Scale
 from tkp_host.gui.data.source import Source
 from tkp_host.gui.data.view import View
-from tkp_host.gui.data.wording import parse_duration
 from tkp_host.gui.picture import save_picture
+from tkp_host.units import parse_duration
 from tkp_host.views.figure import check_picture_path
 
 _FOR_A_FILE = ("file", "carrier", "plot", "span", "log", "spectrum")

@@ -1,19 +1,17 @@
 """Quantities as the window and its pictures spell them."""
 
 import math
-import re
-from contextlib import suppress
 
 from tkp_host.errors import SettingsError
-from tkp_host.units import with_prefix
+from tkp_host.units import scaled, with_prefix
 
-_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "min": 60.0, "h": 3600.0}
+PREFIXED_UNITS = ("V", "s", "Hz")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "n": 1e-9}
 
 
 def quantity(value: float, unit: str, digits: int = 4) -> str:
     """Only units that are known to take a prefix get one."""
-    if unit in ("V", "s", "Hz"):
+    if unit in PREFIXED_UNITS:
         return with_prefix(value, unit, digits)
     return f"{value:.{digits}g} {unit}".strip()
 
@@ -35,24 +33,9 @@ def settings_label(fs_hz: float, carrier_hz: float, decimate: int) -> str:
     return f"{rate}, carrier {carrier}, decimation {decimate}"
 
 
-def parse_duration(text: str) -> float:
-    """Seconds from `2.5`, `20 ms`, `10min` or `1 h`."""
-    seconds = _scaled(text, _SECONDS)
-    if not 0 < seconds < math.inf:
-        raise SettingsError(f"{text!r} is not a duration: write it like 20 ms, 2.5 s or 10 min")
-    return seconds
-
-
 def parse_level(text: str, unit: str) -> float:
     """An amplitude from `0.5`, `0.5 V` or `500m`."""
-    level = _scaled(text.strip().removesuffix(unit).removesuffix(unit.lower()), _PREFIXES)
+    level = scaled(text.strip().removesuffix(unit).removesuffix(unit.lower()), _PREFIXES)
     if not 0 <= level < 1e30:
         raise SettingsError(f"{text!r} is not an amplitude: write it like 0.5 or 500m")
     return level
-
-
-def _scaled(text: str, scales: dict[str, float]) -> float:
-    if match := re.fullmatch(r"\s*(.*?)\s*([a-zµ]*)\s*", text):
-        with suppress(ValueError, KeyError):
-            return float(match[1]) * scales[match[2]]
-    return math.nan

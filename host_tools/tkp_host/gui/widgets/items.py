@@ -1,6 +1,7 @@
 """What the plots are made of: axes, curves and shaded bands."""
 
 import math
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from PySide6.QtCore import QLineF, QRectF
 from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPalette, QTransform
 from PySide6.QtWidgets import QApplication
 
-from tkp_host.gui.data.wording import quantity
+from tkp_host.gui.data.wording import PREFIXED_UNITS, quantity
+from tkp_host.printable import printable
 
 _MOST_SMOOTH_PIXELS = 60_000
 _BOLD_OFFSETS = ((-0.4, -0.4), (0.4, -0.4), (0.0, 0.4))
@@ -23,19 +25,23 @@ def theme_colour(role: QPalette.ColorRole, alpha: int = 255) -> QColor:
 
 
 class Axis(pg.AxisItem):
-    """Each label carries its unit. Without `prefixes`, they all have the same decimals."""
+    """Each label carries a unit that takes prefixes; any other, which may be long, stands beside
+    them once. Without `prefixes`, they all have the same decimals."""
 
     logMode: bool
 
     def __init__(self, side: str, unit: str, *, prefixes: bool = True) -> None:
         super().__init__(side, maxTickLength=0)
-        self._unit = unit
+        self._unit = unit if unit in PREFIXED_UNITS else ""
         self._prefixes = prefixes
         self.setPen(theme_colour(QPalette.ColorRole.Text, 110))
         self.setTextPen(theme_colour(QPalette.ColorRole.Text))
         self.setStyle(tickTextOffset=5)
         self.setGrid(28)
         self.setZValue(-1000)
+        if unit != self._unit:
+            self.enableAutoSIPrefix(False)
+            self.setLabel(escape(printable(unit)))
 
     def set_log(self, is_log: bool) -> None:
         """Positions along it are then logarithms. pyqtgraph's own switch would move the view."""

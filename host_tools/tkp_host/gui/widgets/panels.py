@@ -22,8 +22,9 @@ from tkp_host.gui.data.scale import Scale
 from tkp_host.gui.data.trigger import TriggerSettings
 from tkp_host.gui.data.view import View
 from tkp_host.gui.data.wording import parse_level, quantity
-from tkp_host.gui.widgets.fields import Entry, ShortLabel, plain_label
+from tkp_host.gui.widgets.fields import Entry, plain_label
 from tkp_host.units import parse_frequency, with_prefix
+from tkp_host.views.figure import RED
 
 
 class Panel(QWidget):
@@ -194,17 +195,25 @@ class CursorPanel(Panel):
     def __init__(self) -> None:
         super().__init__("Cursors")
         self.form.setHorizontalSpacing(10)
-        self.values = {name: plain_label() for name in ("A", "B", "Δt", "Δy", "τ", "Q")}
+        self.values = {name: plain_label(wrap=True) for name in ("A", "B", "Δt", "Δy", "τ", "Q")}
         for name, label in self.values.items():
             label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
             label.setMinimumWidth(1)
             self.form.addRow(name, label)
         self.values["τ"].setToolTip("The time to fall to 1/e, fitted between the cursors")
         self.values["Q"].setToolTip("π · frequency · τ, with one standard deviation")
-        self.remark = ShortLabel()
+        self.remark = plain_label(wrap=True)
         self.form.addRow(self.remark)
 
     def display(self, reading: Reading, view: View) -> None:
         for name, text in reading.texts(view.source.unit, view.span_s).items():
             self.values[name].setText(text)
-        self.remark.setText(reading.remark, alarm=reading.decay is not None)
+        self.remark.setText(reading.remark)
+        # A form gives a row that spans both columns too little height for wrapped text.
+        room = self.fontMetrics().boundingRect(
+            self.rect(), Qt.TextFlag.TextWordWrap, reading.remark
+        )
+        self.remark.setMinimumHeight(room.height())
+        style = f"QLabel {{ color: {RED} }}" if reading.decay else ""
+        if style != self.remark.styleSheet():
+            self.remark.setStyleSheet(style)

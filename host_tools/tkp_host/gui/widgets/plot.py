@@ -12,7 +12,7 @@ from tkp_host.gui.widgets.items import Axis, Curve, theme_colour
 
 _ZOOM_PER_NOTCH = 0.8
 _NOTCH = 120
-_AXIS_WIDTH_CHARACTERS = 11
+_AXIS_WIDTH_CHARACTERS = 13
 
 
 class Box(pg.ViewBox):

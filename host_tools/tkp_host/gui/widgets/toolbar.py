@@ -4,8 +4,9 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QComboBox, QLabel, QToolBar, QWidget
 
-from tkp_host.gui.data.wording import duration, parse_duration
+from tkp_host.gui.data.wording import duration
 from tkp_host.gui.widgets.fields import Entry
+from tkp_host.units import parse_duration
 
 _SPANS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600)
 _MOUSE = (

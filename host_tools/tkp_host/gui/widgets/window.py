@@ -27,6 +27,7 @@ from tkp_host.gui.widgets.panels import BoardPanel, CursorPanel, Panel, ScalePan
 from tkp_host.gui.widgets.plots import Plots
 from tkp_host.gui.widgets.toolbar import Toolbar
 from tkp_host.link import StreamSettings
+from tkp_host.printable import printable
 
 _FRAME_MS = 25
 _SIZE = QSize(1280, 800)
@@ -123,7 +124,7 @@ class Window(QMainWindow):
         return [self.trigger_panel, self.board_panel]
 
     def _lay_out(self, panels: list[Panel]) -> None:
-        self.setWindowTitle(f"{self.source.title} – tkp plot")
+        self.setWindowTitle(printable(f"{self.source.title} – tkp plot"))
         column = QVBoxLayout(inside := QWidget())
         for panel in panels:
             column.addWidget(panel)

@@ -1,0 +1,29 @@
+import pytest
+
+from tkp_host.link import StreamSettings
+from tkp_host.node import NodeOptions
+from tkp_host.units import takes_text
+
+
+def test_settings_take_quantities_as_they_are_typed():
+    typed = StreamSettings(fs="48k", carrier="auto", band=("2 kHz", 6000), frequency=True)
+    assert typed == StreamSettings(fs=48_000, band=[2000, 6000], frequency=True)
+    assert NodeOptions(log_every="10min", min_duration="0", pwm_frequency="47k") == NodeOptions(
+        log_every=600, min_duration=0, pwm_frequency=47_000
+    )
+    with pytest.raises(ValueError, match="carrier: 'fast' is not a frequency"):
+        StreamSettings(carrier="fast")
+
+
+def test_a_function_gets_numbers_by_position_and_by_keyword():
+    @takes_text
+    def given(name, fs, *more, seconds=None, **settings):
+        return name, fs, more, seconds, settings
+
+    assert given("1k", "1k", "2k", seconds="20 ms", carrier="50") == (
+        "1k",
+        1000,
+        ("2k",),
+        0.02,
+        {"carrier": 50},
+    )
