@@ -8,6 +8,7 @@ from typing import Any
 from tkp_host.connection import connect
 from tkp_host.link import Board, StreamSettings
 from tkp_host.link.channel import text_lines
+from tkp_host.units import from_text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,9 @@ class Job:
     overwrite: bool = False
     raw: bool = False
     reconnect: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "seconds", from_text("seconds", self.seconds))
 
     def connect(self, say: Callable[[str], None]) -> Board:
         """`say` gets each line that the board prints."""

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import pytest
 
 FORMAT_VERSION = 1
+TITLE = "tkp-tracker acceptance report"
 _CAVEATS = {
     "virtual": "This board is virtual: the firmware ran on the PC, on a model of the chip. Rates, "
     "throughput and the loopback are the model's, and say nothing about a real board's speed.",
@@ -63,7 +64,7 @@ class Recorder:
 def as_text(results: dict[str, Any]) -> str:
     board, checks = results["board"], results["checks"]
     lines = [
-        f"tkp-tracker acceptance report, format {results['format_version']}",
+        f"{TITLE}, format {results['format_version']}",
         f"Board: {board['title']} ({board['kind']}), {board['cpu_hz'] / 1e6:g} MHz, "
         f'"{board["machine"]}"',
         f"Runs:  MicroPython {board['micropython']}, firmware {board['firmware']}",

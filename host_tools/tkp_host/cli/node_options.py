@@ -1,11 +1,14 @@
 """The options of `tkp node set`, and the TOML file that may supply them."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from tkp_host.cli import options
 from tkp_host.errors import SettingsError
@@ -15,6 +18,10 @@ from tkp_host.toml_file import read_toml
 
 CONFIG_VERSION = 1
 _IN_A_FILE = {field.name for kind in (StreamSettings, NodeOptions) for field in fields(kind)}
+_REMARKS = {
+    "carrier": 'The board may have measured this. For another signal, change it or write "auto".',
+    "decimate": 'The board may have chosen this. For another fs, change it or write "auto".',
+}
 
 
 class _PinOrNone(click.ParamType):
@@ -104,8 +111,24 @@ node_options = options.together(
 )
 
 
-def node_request(values: dict[str, Any]) -> NodeOptions:
+def node_request(values: Mapping[str, Any]) -> NodeOptions:
     """From the values of `node_options`. Bad settings are refused here, with no board started."""
-    wanted = NodeOptions(**{field.name: values[field.name] for field in fields(NodeOptions)})
+    names = [field.name for field in fields(NodeOptions) if field.name in values]
+    wanted = NodeOptions(**{name: values[name] for name in names})
     wanted.check()
     return wanted
+
+
+def named_settings(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that the running command was given, as options or in its file."""
+    source = click.get_current_context().get_parameter_source
+    return {name: values[name] for name in _IN_A_FILE if source(name) != ParameterSource.DEFAULT}
+
+
+def as_config(settings: Mapping[str, Any]) -> str:
+    """A file for `--config`. JSON spells numbers, lists and plain words as TOML does."""
+    lines = [f"format_version = {CONFIG_VERSION}"]
+    for name, value in settings.items():
+        remark = f"  # {_REMARKS[name]}" if name in _REMARKS else ""
+        lines.append(f"{name.replace('_', '-')} = {json.dumps(value)}{remark}")
+    return "\n".join(lines) + "\n"

@@ -84,8 +84,7 @@ bias = click.option(
 )
 decimate = click.option(
     "--decimate",
-    type=int,
-    metavar="N",
+    type=_Parsed("N", int, auto=True),
     help="Samples per envelope value.  [default: 1 for a file, what fits for a board]",
 )
 band = click.option("--band", type=FREQUENCY, nargs=2, metavar="LO HI", help="Band-pass first.")

@@ -33,6 +33,9 @@ kernel = click.option(
     help="The integer chain's code.  [default: the fastest that the board has]",
 )
 
+overwrite = click.option(
+    "--overwrite", is_flag=True, help="Let -o and --plot replace any file without asking."
+)
 raw = click.option("--raw", is_flag=True, help="Record the ADC's samples too, in FILE.raw.npy.")
 reconnect = click.option(
     "--reconnect", is_flag=True, help="Ride out an unplugged cable or a reset."

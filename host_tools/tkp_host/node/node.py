@@ -6,16 +6,18 @@ from dataclasses import replace
 from typing import Any
 
 from tkp.node import records
+from tkp.node.settings import USUAL_LOG_BYTES
 from tkp.words import MICRO
-from tkp_host.errors import BoardError
+from tkp_host.errors import BoardError, SettingsError
 from tkp_host.install import Progress, no_progress
 from tkp_host.link import Board, StreamSettings
 from tkp_host.node import wear
 from tkp_host.node.log import Download
-from tkp_host.node.settings import NodeOptions, settings_in_force
+from tkp_host.node.settings import NodeOptions, options_of, settings_in_force
 
 _FIRST_VALUE_S = 1.0
 _ASK_AGAIN_S = 0.05
+_SPARE_BYTES = 8 * records.FILE_BYTES  # What the board leaves free beside a log.
 _FAULTS = {"rail": records.RAIL, "error": records.ERROR}
 _ALARMS = {"above": records.ABOVE, "below": records.BELOW}
 
@@ -86,6 +88,28 @@ class Node:
                 and wear.days_that_fit(settings["log_bytes"], settings["log_every_s"]),
             },
         }
+
+    def options(self, *, to_keep: bool = False) -> dict[str, Any]:
+        """The stored settings, by the names of `StreamSettings` and `NodeOptions`; none if it is no
+        node. With `to_keep` it raises unless a `set` of them would give the same node again."""
+        stored, spec = self._ask("settings")["settings"], self.board.spec
+        if to_keep and not stored:
+            raise BoardError(
+                "this board has no usable node settings: give all that you want to `tkp node set`, "
+                "without --keep"
+            )
+        usual_mv = [round(volts * 1000) for volts in spec.input_range_v]
+        if to_keep and stored["acquisition"].get("range_mv", usual_mv) != usual_mv:
+            raise SettingsError(
+                f"the node was set up for another input range than a {spec.title} has: name its "
+                "board file with --board"
+            )
+        options = options_of(stored, spec) if stored else {}
+        # A log that the board cut to fit its flash is cut anew, as the room has changed since.
+        room_bytes = self._ask("flash")["free_bytes"] - _SPARE_BYTES
+        if "log_size" in options and room_bytes <= stored["log_bytes"] < USUAL_LOG_BYTES:
+            del options["log_size"]
+        return options
 
     def flash_life_years(self, settings: dict[str, Any]) -> float:
         """`settings` is that of `status`."""

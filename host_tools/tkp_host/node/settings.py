@@ -3,10 +3,11 @@
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-from tkp.node.settings import NodeSettings
+from tkp.node.settings import USUAL_LOG_BYTES, NodeSettings
 from tkp.plan.checks import check_number
 from tkp.words import MICRO
 from tkp_host.boards import BoardSpec
+from tkp_host.link import StreamSettings
 from tkp_host.reference.inputs import plain
 from tkp_host.units import from_text
 
@@ -75,6 +76,30 @@ class NodeOptions:
         return {key: value for key, value in given.items() if value is not False} | {
             "acquisition": acquisition
         }
+
+
+def options_of(message: dict[str, Any], spec: BoardSpec) -> dict[str, Any]:
+    """The options that give these stored settings, less those that are the board's defaults."""
+
+    def in_units(millionths: Any) -> Any:
+        if isinstance(millionths, list):
+            return [*map(in_units, millionths)]
+        return millionths / MICRO if millionths % MICRO else millionths // MICRO
+
+    stored = {**message["acquisition"], "led_pin": "none", **message}
+    stored["log_size"] = stored.pop("log_bytes", USUAL_LOG_BYTES) // KILOBYTE
+    stored |= {"i2s": stored.get("i2s_pins"), "pwm_frequency": stored.get("pwm_hz")}
+    for key, value in [*stored.items()]:
+        name, _, unit = key.rpartition("_")
+        if unit in ("uhz", "uv", "us") and value is not None:
+            stored[name] = in_units(value)
+    usual = {"math": "int", "gain": 1, "pin": spec.default_pin, "led_pin": spec.led_pin}
+    usual["log_size"] = USUAL_LOG_BYTES // KILOBYTE
+    if spec.led_pin is None or stored["led_pin"] == "LED":  # No option can name the Pico W's.
+        usual["led_pin"] = "LED" if stored["led_pin"] == "LED" else "none"
+    names = [field.name for kind in (StreamSettings, NodeOptions) for field in fields(kind)]
+    given = {name: stored[name] for name in names if stored.get(name) is not None}
+    return {name: v for name, v in given.items() if v is not False and v != usual.get(name)}
 
 
 def settings_in_force(message: dict[str, Any]) -> dict[str, Any]:

@@ -53,6 +53,25 @@ def test_a_lack_of_memory_is_one_message(monkeypatch):
     assert "too little memory (Unable to allocate 1.00 EiB" in result.stderr
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "demo --plot mine.png",
+        "stream --port none --plot mine.png",
+        "plot --port none --plot mine.png",
+        "plot --port none -o mine.csv",
+        "node log --port none -o mine.csv",
+        "node log --port none --plot mine.png",
+        "accept --port none -o mine.csv",
+    ],
+)
+def test_no_command_for_a_board_replaces_a_file_of_the_users(command):
+    (path := Path(command.split()[-1])).write_text("precious")
+    result = CliRunner().invoke(cli, command.split(), catch_exceptions=False)
+    assert (result.exit_code, path.read_text()) == (1, "precious")
+    assert "pass --overwrite" in result.stderr
+
+
 def test_examples_are_copied_but_never_over_a_changed_copy():
     def copy(*more):
         return CliRunner().invoke(cli, ["examples", "mine", *more], catch_exceptions=False)

@@ -72,6 +72,48 @@ def test_set_run_alone_fetch_and_turn_off(board, tkp, flash, tmp_path):
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
+ALARMED = (
+    "--fs 24k --carrier 1.5k --band 1k 2k --pin 27 --alarm-above 1.25 --alarm-pin 15 --latch "
+    "--min-duration 0.00001 --log-size 64 --output-pin 16 --pwm-frequency 47k --led-pin none"
+)
+
+
+def test_a_set_lists_what_it_removes_and_keep_removes_nothing(tkp):
+    def set_node(words):
+        result = tkp(f"node set --json {words}")
+        return json.loads(result.stdout), result.stderr
+
+    assert "without --keep" in tkp("node set --keep --alarm-above 1", status=1).stderr
+    first, _ = set_node(ALARMED)
+    kept, said = set_node("--keep --clear-pin 14 --alarm-above 2")
+    changed = {"clear_pin": 14, "alarm_above": 2, "hysteresis_above": 0.1}
+    assert (kept["settings"], kept["removed"]) == (first["settings"] | changed, {})
+    assert "kept" not in said
+    assert "--carrier 1500 --decimate 12 was kept" in set_node("--keep --fs 48k --pin 26")[1]
+    assert set_node("--keep --decimate auto")[0]["settings"]["decimate"] == 24
+
+    replaced, said = set_node("--fs 24k --carrier 1k --alarm-above 1.3")
+    assert "removed --band 1000 2000 --log-size 64 --min-duration 1e-05 --latch --alarm-pin" in said
+    assert set(replaced["removed"]) == {
+        *("band", "log_size", "min_duration", "latch", "alarm_pin", "clear_pin", "output_pin"),
+        *("pwm_frequency", "led_pin"),
+    }
+
+
+@pytest.mark.parametrize(
+    ("board", "options"),
+    [("pico", ALARMED), ("pico_w", "--cull"), ("esp32", "--i2s 14 15 32 --gain 4 --dac")],
+)
+def test_the_settings_as_toml_give_the_same_node_again(board, options, tkp, tmp_path):
+    first = json.loads(tkp(f"node set --board {board} {options} --json").stdout)
+    (path := tmp_path / "node.toml").write_text(tkp(f"node status --board {board} --toml").stdout)
+    assert "may have measured" in path.read_text()
+    again = json.loads(tkp(f"node set --board {board} --json --config", path).stdout)
+    if board == "pico_w":  # Its log takes what fits, and that changes with the first files.
+        assert again["settings"].pop("log_bytes") <= first["settings"].pop("log_bytes") < 256 << 10
+    assert (again["settings"], again["removed"]) == (first["settings"], {})
+
+
 def test_streaming_takes_the_nodes_settings_and_refuses_others(log_v1, tkp):
     streamed = json.loads(tkp("stream --seconds 0.02 --json").stdout)
     assert (streamed["fs_hz"], streamed["carrier_hz"], streamed["decimate"]) == (20_000, 1000, 10)
@@ -107,7 +149,7 @@ def test_the_log_is_erased_only_after_a_whole_copy(log_v1, tkp, tmp_path, monkey
             Download().write_csv(tmp_path / "bad.csv")
     assert log_v1.exists()
     tkp("node log --erase -o", copy)
-    assert "--overwrite" in tkp("node log -o", copy, status=2).stderr
+    assert "--overwrite" in tkp("node log -o", copy, status=1).stderr
     assert copy.read_text() == CSV_V1
     assert tkp("node log").stdout.splitlines() == CSV_V1.splitlines()[:1]
 

@@ -6,11 +6,13 @@ from pathlib import Path
 import click
 
 from tkp_host.boards import load_board
-from tkp_host.checks.report import as_text
+from tkp_host.checks.report import TITLE, as_text
 from tkp_host.checks.runner import run_suite
 from tkp_host.cli import options
 from tkp_host.cli.exits import EXIT_FAILED
+from tkp_host.cli.outputs import check_outputs
 from tkp_host.errors import SettingsError
+from tkp_host.files.outputs import is_dash, replacing, starting_with
 from tkp_host.ports import find_port
 
 
@@ -36,6 +38,7 @@ from tkp_host.ports import find_port
     show_default=True,
     help="Write the report here too; - for nowhere else.",
 )
+@click.option("--overwrite", is_flag=True, help="Let -o replace any file, not only a report.")
 @options.as_json
 def command(
     port: str | None,
@@ -45,6 +48,7 @@ def command(
     rc_corner: float | None,
     only: str | None,
     output: Path,
+    overwrite: bool,
     as_json: bool,
 ) -> None:
     """Prove that the firmware is right on a board, and write a report that you can send us.
@@ -53,13 +57,15 @@ def command(
     """
     if not output.parent.is_dir():
         raise SettingsError(f"cannot write {output}: create the folder {output.parent} first")
+    check_outputs(output, None, overwrite=overwrite, is_own=starting_with(TITLE))
     port = find_port(port, [load_board(board)] if board else [])
     wiring = {"pin": pin, "stimulus-pin": stimulus_pin, "rc-corner": rc_corner}
     results = run_suite({"port": port, "board": board, **wiring}, only, _show_progress)
     text = as_text(results)
     click.echo(json.dumps(results) if as_json else text.rstrip())
-    if str(output) != "-":
-        output.write_text(text, encoding="utf-8")
+    if not is_dash(output):
+        with replacing(output) as temporary:
+            temporary.write_text(text, encoding="utf-8")
         click.echo(f"Wrote {output}", err=True)
     if not results["ok"]:
         raise SystemExit(EXIT_FAILED)

@@ -10,12 +10,12 @@ import numpy as np
 from tkp_host.block import Block
 from tkp_host.capture import Job, demo
 from tkp_host.cli import options
+from tkp_host.cli.outputs import check_outputs
 from tkp_host.cli.supervising import Supervisor, terminal
 from tkp_host.errors import TkpError
 from tkp_host.link import StreamSettings
 from tkp_host.units import with_prefix
 from tkp_host.views.demo_plot import save_demo_plot
-from tkp_host.views.figure import check_picture_path
 
 _RUNTIMES = {"micropython": "real MicroPython", "cpython": "CPython (no `sim` extra here)"}
 _FACTS = ("fs_hz", "carrier_hz", "lag", "decimate", "values", "lost", "bad_frames", "kernel")
@@ -29,13 +29,14 @@ _FACTS = ("fs_hz", "carrier_hz", "lag", "decimate", "values", "lost", "bad_frame
     show_default=True,
     help="The picture: PNG, SVG or PDF.",
 )
+@click.option("--overwrite", is_flag=True, help="Let --plot replace any file, not only a plot.")
 @options.as_json
-def command(plot: Path, as_json: bool) -> None:
+def command(plot: Path, overwrite: bool, as_json: bool) -> None:
     """Start a virtual board, track a signal and show the result.
 
     It fails unless every value from the board equals the numpy reference bit for bit.
     """
-    check_picture_path(plot)
+    check_outputs(None, plot, overwrite=overwrite)
     volts = demo.signal_volts()
     console = terminal(stdout_is_free=not as_json)
     job = Job(

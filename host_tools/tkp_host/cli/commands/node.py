@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +10,17 @@ import click
 
 from tkp_host.cli import feedback, options, streaming
 from tkp_host.cli.exits import EXIT_VALUES_LOST
-from tkp_host.cli.node_options import node_options, node_request
+from tkp_host.cli.node_options import as_config, named_settings, node_options, node_request
+from tkp_host.cli.outputs import check_outputs
 from tkp_host.connection import connect
 from tkp_host.errors import SettingsError, TkpError
 from tkp_host.files.outputs import is_dash, is_device
 from tkp_host.install.main_py import install_main_py, is_users
 from tkp_host.install.remote import Remote
 from tkp_host.link import Board
-from tkp_host.node import Node
+from tkp_host.node import Node, NodeOptions
+from tkp_host.node.changes import as_flags, given_up, kept_for_another_input, with_kept
 from tkp_host.ports import BAUD_RATE
-from tkp_host.views.figure import check_picture_path
 from tkp_host.views.node_text import span, status_text
 
 _QUESTION = "The board has a main.py of yours. Back it up, and start the node at power-on?"
@@ -37,24 +38,31 @@ def command() -> None:
 @command.command("set")
 @streaming.board_options
 @node_options
+@click.option("--keep", is_flag=True, help="Change only the settings that are named.")
 @click.option("-y", "--yes", is_flag=True, help="Replace your own main.py, and keep a backup.")
 @click.option(
     "--keep-main", is_flag=True, help="Leave your own main.py, which starts the firmware."
 )
 @options.as_json
-def set_node(yes: bool, keep_main: bool, as_json: bool, **values: Any) -> None:
+def set_node(keep: bool, yes: bool, keep_main: bool, as_json: bool, **values: Any) -> None:
     """Store settings on the board, and start the node now and at every power-up.
 
-    The settings replace all earlier ones. The log stays.
+    Without --keep they replace all earlier ones, and what that removes is listed. The log stays.
     """
     if yes and keep_main:
         raise SettingsError("--yes replaces main.py and --keep-main leaves it: give one of them")
-    request = streaming.board_request(values)
-    if request.baud:
+    if values["baud"]:
         raise SettingsError("a node stores no baud rate: give --baud to `node log` or `stream`")
-    wanted = node_request(values)
+    named = named_settings(values)
+    # Settings that add to the stored ones cannot be judged alone.
+    request = streaming.board_request(values | dict.fromkeys(named.keys() - {"fs"} if keep else ()))
+    stream, wanted = request.settings, NodeOptions() if keep else node_request(values)
     with connect(request.port, **request.connection) as board:
         node = Node(board)
+        before = node.options(to_keep=keep)
+        if keep:
+            merged = with_kept(before, named)
+            stream, wanted = streaming.board_request(merged).settings, node_request(merged)
         main_py = node.main_py()
         replace_main = is_users(main_py) and not keep_main
         if replace_main and not (yes or feedback.ask(_QUESTION)):
@@ -62,21 +70,26 @@ def set_node(yes: bool, keep_main: bool, as_json: bool, **values: Any) -> None:
                 "the board's main.py is yours, so the node would not start at power-up: add --yes "
                 "to back it up and replace it, or --keep-main if it calls tkp.app.run()"
             )
-        node.set(request.settings, wanted)
-        if replace_main or not main_py:
-            with _with_our_main_py(board) as restarted:
-                _report_set(Node(restarted), as_json)
-        else:
-            _report_set(node, as_json)
+        node.set(stream, wanted)
+        with _with_our_main_py(board) if replace_main or not main_py else nullcontext(board) as now:
+            _report_set(Node(now), before, named, as_json)
+        if keep and (advice := kept_for_another_input(before, named)):
+            click.echo(f"Warning: {advice}", err=True)
 
 
 @command.command("status")
 @_which_board
+@click.option("--toml", is_flag=True, help="Print only the settings, as a file for `set --config`.")
 @options.as_json
-def show_status(as_json: bool, **where: Any) -> None:
+def show_status(toml: bool, as_json: bool, **where: Any) -> None:
     """Show the settings, uptime, level, alarms, log use and last error."""
+    if toml and as_json:
+        raise SettingsError("--toml and --json both need standard output: give one of them")
     with connect(**where) as board:
-        _show(Node(board).status(), as_json)
+        if toml:
+            click.echo(as_config(Node(board).options(to_keep=True)), nl=False)
+        else:
+            _show(Node(board).status(), as_json)
 
 
 @command.command("log")
@@ -89,7 +102,7 @@ def show_status(as_json: bool, **where: Any) -> None:
     help="Write the CSV here.  [default: standard output]",
 )
 @options.plot
-@click.option("--overwrite", is_flag=True, help="Replace an existing file without asking.")
+@streaming.overwrite
 @click.option("--erase", is_flag=True, help="Erase the records once the file is verified.")
 @click.option("--force", is_flag=True, help="Let --erase go on although records are damaged.")
 @options.as_json
@@ -166,13 +179,17 @@ def _with_our_main_py(board: Board) -> Iterator[Board]:
         yield restarted
 
 
-def _report_set(node: Node, as_json: bool) -> None:
+def _report_set(node: Node, before: dict[str, Any], named: dict[str, Any], as_json: bool) -> None:
     status = node.status()
     settings = status["settings"]
     if not settings:
         raise TkpError(f"the node did not start: {'; '.join(status['problems'])}")
     status["flash_life_years"] = years = node.flash_life_years(settings)
+    status["removed"] = removed = given_up(before, node.options(), named)
     _show(status, as_json)
+    if removed:
+        remedy = "With --keep, a `set` changes only what it names."
+        click.echo(f"Warning: this removed {as_flags(removed)}. {remedy}", err=True)
     if years < _SHORT_LIFE_YEARS:
         life = span(years * _YEAR_S)
         click.echo(f"Warning: the flash may wear out in {life}; raise --save-every.", err=True)
@@ -191,14 +208,9 @@ def _show(status: dict[str, Any], as_json: bool) -> None:
 def _check_log_outputs(
     file: Path | None, plot: Path | None, *, overwrite: bool, erase: bool, as_json: bool
 ) -> None:
-    check_picture_path(plot)
     if erase and (not file or is_device(file)):
         raise SettingsError("--erase needs a copy that can be read back: add -o FILE")
     if as_json and not file:
         raise SettingsError("--json takes standard output, so the CSV needs a file: add -o FILE")
-    if file and plot and file.resolve() == plot.resolve():
-        raise SettingsError(f"-o and --plot both name {file}: give two names")
-    # An earlier download may be the only copy of records that have been erased since.
-    is_taken = file and file.is_file() and file.stat().st_size
-    if is_taken and not (overwrite or feedback.ask(f"{file} exists. Replace it?")):
-        raise SettingsError(f"{file} exists: choose another name, or add --overwrite")
+    # No file counts as an earlier result: it may be the only copy of records erased since.
+    check_outputs(file, plot, overwrite=overwrite)

@@ -13,9 +13,9 @@ from click.core import ParameterSource
 from tkp_host.capture import Job
 from tkp_host.cli import options, streaming
 from tkp_host.cli.exits import EXIT_FAILED, EXIT_VALUES_LOST
+from tkp_host.cli.outputs import check_outputs
 from tkp_host.cli.stream_outputs import check_recording
 from tkp_host.errors import SettingsError, TkpError
-from tkp_host.files import refuse_same_file
 from tkp_host.files.outputs import is_dash
 from tkp_host.gui.application import start_qt
 from tkp_host.gui.data.board_source import BoardSource
@@ -26,9 +26,8 @@ from tkp_host.gui.data.source import Source
 from tkp_host.gui.data.view import View
 from tkp_host.gui.picture import save_picture
 from tkp_host.units import parse_duration
-from tkp_host.views.figure import check_picture_path
 
-_FOR_A_FILE = ("file", "carrier", "plot", "span", "log", "spectrum")
+_FOR_A_FILE = ("file", "carrier", "plot", "overwrite", "span", "log", "spectrum")
 _WAIT_S = 0.02
 
 
@@ -37,7 +36,7 @@ _WAIT_S = 0.02
 @streaming.board_options
 @options.seconds
 @click.option("-o", "--output", type=options.FILE, help="Record from the start: .csv or .npy.")
-@click.option("--overwrite", is_flag=True, help="Let -o replace a recording.")
+@streaming.overwrite
 @streaming.raw
 @streaming.reconnect
 @click.option("--span", metavar="TIME", help="The time in view, such as 20ms, 5 or 10min.")
@@ -53,8 +52,7 @@ def command(
     In the window, F1 lists the keys.
     """
     span_s = None if span is None else parse_duration(span)
-    check_picture_path(plot)
-    refuse_same_file(plot, file)
+    check_outputs(None, plot, overwrite=values["overwrite"], input=file)
     if file:
         _refuse_board_options(file)
     job = None if file else _job(values)

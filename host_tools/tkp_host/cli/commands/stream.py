@@ -11,11 +11,11 @@ import click
 from tkp_host.capture import Capture, Job
 from tkp_host.cli import options, streaming
 from tkp_host.cli.exits import EXIT_VALUES_LOST
+from tkp_host.cli.outputs import check_outputs
 from tkp_host.cli.stream_outputs import check_ports, check_recording, choose_outputs
 from tkp_host.cli.supervising import Supervisor, terminal
 from tkp_host.errors import TkpError
 from tkp_host.files import recording_paths
-from tkp_host.views.figure import check_picture_path
 from tkp_host.views.stream_plot import StreamPlot
 from tkp_host.views.stream_text import describe_stream, summary
 
@@ -40,7 +40,7 @@ from tkp_host.views.stream_text import describe_stream, summary
     help="Record: CSV, `-` for standard output, or compact if it ends in .npy. Several boards "
     "take one each, or number a single name.",
 )
-@click.option("--overwrite", is_flag=True, help="Replace an existing recording without asking.")
+@streaming.overwrite
 @streaming.raw
 @streaming.reconnect
 @options.plot
@@ -63,7 +63,7 @@ def command(
     """
     request = streaming.board_request(values)
     check_ports(ports)
-    check_picture_path(plot)
+    check_outputs(None, plot, overwrite=overwrite)
     chosen = choose_outputs(outputs, len(ports) or 1, as_json=as_json)
     jobs = [
         Job(

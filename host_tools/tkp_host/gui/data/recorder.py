@@ -1,6 +1,5 @@
 """Records what the window receives: one file for each set of settings."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Mapping
 from itertools import count
@@ -11,6 +10,7 @@ from tkp_host.block import Block
 from tkp_host.capture.spool import STALLED, Spool
 from tkp_host.capture.stopping import Stop
 from tkp_host.files import RecordingWriter, recording_paths
+from tkp_host.files.outputs import is_taken
 from tkp_host.gui.data.messages import EXPLAINED, Notice
 
 _DISK_PATIENCE_S = 30.0
@@ -18,7 +18,7 @@ _DISK_PATIENCE_S = 30.0
 
 def taken_paths(path: Path) -> list[Path]:
     """The files that a recording of this name would replace."""
-    return [taken for taken in recording_paths(path) if os.path.lexists(taken)]
+    return [*filter(is_taken, recording_paths(path))]
 
 
 class Recorder:

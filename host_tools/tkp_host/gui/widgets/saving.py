@@ -7,6 +7,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
+from tkp_host.files.outputs import is_taken
 from tkp_host.gui.data.recorder import taken_paths
 
 _RECORDINGS = {"CSV text (*.csv)": ".csv", "Compact, for high rates (*.npy)": ".npy"}
@@ -20,7 +21,7 @@ def ask_for_recording(parent: QWidget, save: Saver) -> None:
 
 
 def ask_for_picture(parent: QWidget, save: Saver) -> None:
-    _ask(parent, "Save a picture", _PICTURES, lambda path: [path] * path.exists(), save)
+    _ask(parent, "Save a picture", _PICTURES, lambda path: [path] * is_taken(path), save)
 
 
 def _ask(
