@@ -3,10 +3,12 @@
 import gc
 from array import array
 
+from tkp import kernels
+from tkp.board import memory
 from tkp.chain import make_chain
 from tkp.chain.base import Chain
 from tkp.clock import ticks_diff, ticks_us
-from tkp.engine.one_core import Acquisition
+from tkp.engine.one_core import MOST_WORDS_A_BLOCK, Acquisition
 from tkp.errors import SettingsError
 from tkp.plan.board import BoardPlan
 from tkp.samplers import open_sampler
@@ -15,15 +17,14 @@ from tkp.words import MAX_CODE, MICRO
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
     from tkp.samplers.base import Sampler
     from tkp.settings import Message, Settings
 
-MOST_WORDS_A_BLOCK = 500  # With its header, CRC and COBS, a frame of them is just under 2 kB.
 _MOST_WORDS_A_SECOND = 20_000  # By default; about a tenth of an RP2040.
 _MOST_SLOW_WORDS_A_SECOND = 1000
 _SLOW_BLOCK = 64
+_LONG_HISTORY = 1000  # From here on, the history is most of what a chain takes.
 _SOME_CODES = b"\x00\x08\x00\x06\x40\x04\x00\x05"
 
 
@@ -33,38 +34,38 @@ def prepare(
     other_step_us: int = 0,
     keep_alive: "Callable[[], None]" = lambda: None,
     sampler_opened: "Callable[[Sampler], None]" = lambda sampler: None,
+    progress: "Callable[[], None]" = lambda: None,
 ) -> Acquisition:
     """`values_per_s` is what the output carries with room to spare, if a value is one word.
     `other_step_us` is the longest step of the main loop outside the chain. `keep_alive` is called
-    often while the carrier is measured.
+    while the carrier finder waits for samples, and `progress` between any two long stages.
     """
     gc.collect()
-    sampler = _packed(open_sampler, settings)
+    progress()
+    sampler = memory.packed("the sampler", open_sampler, settings)
+    progress()
     sampler_opened(sampler)
     bias = None
     if settings.bias_uv is not None:
         bias = _bias_counts(settings.bias_uv, sampler)
     carrier_uhz = settings.carrier_uhz
     if carrier_uhz is None:
-        from tkp.chain.carrier import measure_carrier_uhz
-
         if sampler.paced:  # It has to know its step first; any carrier tells that well enough.
             _make_timed_chain(BoardPlan(8, 1), settings, sampler, other_step_us)
-        carrier_uhz = measure_carrier_uhz(settings, sampler, keep_alive)
-        gc.collect()
-    plan = BoardPlan(
-        sampler.fs_uhz,
-        carrier_uhz,
-        lag=settings.lag,
-        bias=bias,
-        decimate=settings.decimate or _fitting_decimate(settings, sampler, values_per_s),
-        band=settings.band_uhz,
-        cull=settings.cull,
-        frequency=settings.frequency,
-        averaged=sampler.averaged,
-        per_hz=MICRO,
-    )
+        carrier_uhz = memory.packed(
+            "the carrier finder, which giving the carrier would spare",
+            _find_carrier,
+            settings,
+            sampler,
+            keep_alive,
+            progress,
+        )
+    decimate = settings.decimate or _fitting_decimate(settings, sampler, values_per_s)
+    plan = memory.packed("the plan", _make_plan, settings, sampler, carrier_uhz, bias, decimate)
+    progress()
+    gc.collect()
     chain, block_us = _make_timed_chain(plan, settings, sampler, other_step_us)
+    progress()
     description = _describe(settings, sampler, chain)
     description["carrier_uhz"] = carrier_uhz
     description["chain_load"] = load = block_us * plan.fs_hz / (chain.block * MICRO)
@@ -73,13 +74,38 @@ def prepare(
     return Acquisition(sampler, chain, description)
 
 
-def _packed(make: "Callable[..., Any]", *arguments: "Any") -> "Any":
-    """Collects often while `make` compiles modules, so that the free heap stays in one piece."""
-    gc.threshold(24_576)  # type: ignore[attr-defined]
+def _find_carrier(
+    settings: "Settings",
+    sampler: "Sampler",
+    wait: "Callable[[], None]",
+    progress: "Callable[[], None]",
+) -> int:
     try:
-        return make(*arguments)
+        memory.load("tkp.chain.carrier")
+        progress()
+        return memory.load("tkp.engine.listening").measure_carrier(
+            settings, sampler, wait, progress
+        )
     finally:
-        gc.threshold(-1)  # type: ignore[attr-defined]
+        memory.unload("tkp.engine.listening", "tkp.chain.carrier")
+        kernels.load().drop("spectrum")
+
+
+def _make_plan(
+    settings: "Settings", sampler: "Sampler", carrier_uhz: int, bias: "int | None", decimate: int
+) -> BoardPlan:
+    return BoardPlan(
+        sampler.fs_uhz,
+        carrier_uhz,
+        lag=settings.lag,
+        bias=bias,
+        decimate=decimate,
+        band=settings.band_uhz,
+        cull=settings.cull,
+        frequency=settings.frequency,
+        averaged=sampler.averaged,
+        per_hz=MICRO,
+    )
 
 
 def _bias_counts(bias_uv: int, sampler: "Sampler") -> int:
@@ -95,8 +121,6 @@ def _bias_counts(bias_uv: int, sampler: "Sampler") -> int:
 
 
 def _is_slow(settings: "Settings") -> bool:
-    from tkp import kernels
-
     return settings.math == "float" or kernels.load(settings.kernel).name == "python"
 
 
@@ -114,8 +138,11 @@ def _make_timed_chain(
     sampler.block = min(sampler.block, most_values * plan.decimate)
     if _is_slow(settings):
         sampler.block = min(sampler.block, _SLOW_BLOCK)
-    chain = _packed(
-        make_chain, plan, sampler.block, settings.math, settings.kernel, sampler.clip_levels
+    what = "the chain"
+    if plan.history > _LONG_HISTORY:
+        what += ", in which lag %d needs %d samples of history" % (plan.lag, plan.history)
+    chain = memory.packed(
+        what, make_chain, plan, sampler.block, settings.math, settings.kernel, sampler.clip_levels
     )
     codes = array("H", _SOME_CODES * (chain.block // 4 + 1))
     # A paced sampler must also outlast the rare block in which the delay lines slide.

@@ -9,7 +9,7 @@ from micropython import const
 from tkp.board import chip
 from tkp.clock import ticks_diff, ticks_ms, ticks_us
 from tkp.errors import SettingsError
-from tkp.link.console import UsbConsole, is_ready, open_console, poller
+from tkp.link.console import Console, is_ready, poller
 from tkp.link.loop import Loop
 from tkp.link.outbox import Outbox
 from tkp.link.text_lines import GAP, ArduinoLines, CsvLines, TeleplotLines
@@ -37,11 +37,18 @@ _INPUT_BYTES_A_STEP = const(4)
 _STALL_MS = const(150)
 
 
-class _BytewiseUsbConsole(UsbConsole):
-    """Lines do not come in whole packets, so only the one byte that polling promises is safe."""
+def _open_console() -> Console:
+    if chip.IS_ESP32:
+        from tkp.link.uart_console import UartConsole
 
-    packet_bytes = 1
-    bytes_per_s = 11_520  # Held to a UART's, since every byte costs a call.
+        return UartConsole()
+    from tkp.link.usb_console import UsbConsole
+
+    console = UsbConsole()
+    # Lines do not come in whole packets, so only the one byte that polling promises is safe.
+    console.packet_bytes = 1
+    console.bytes_per_s = 11_520  # Held to a UART's, since every byte costs a call.
+    return console
 
 
 class Printer:
@@ -60,7 +67,7 @@ class Printer:
     ) -> None:
         if style not in STYLES:
             raise SettingsError("style is %r: use one of %s" % (style, ", ".join(sorted(STYLES))))
-        self.console = open_console() if chip.IS_ESP32 else _BytewiseUsbConsole()
+        self.console = _open_console()
         self.console.outbox = Outbox(_OUTBOX_BYTES)
         self.loop = Loop(self.console)
         checked = _settings(fs, carrier, **settings)

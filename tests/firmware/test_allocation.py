@@ -80,6 +80,7 @@ class Rp2:
 
 class System:
     platform = given["platform"]
+    modules = sys.modules
     stdin = stdout = Console
     class implementation:
         name, _mpy, _machine = "micropython", sys.implementation._mpy, given["machine"]

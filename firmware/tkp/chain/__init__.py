@@ -20,22 +20,16 @@ def make_chain(
 ) -> "Chain":
     """`kernel` is a flavour's name, the kernels themselves, or None for the fastest."""
     chosen = kernel if isinstance(kernel, kernels.Kernels) else kernels.load(kernel)
-    try:
-        if math == "int" and (plan.band or plan.cull or plan.frequency):
-            from tkp.chain.options import OptionChain
+    if math == "int" and (plan.band or plan.cull or plan.frequency):
+        from tkp.chain.options import OptionChain
 
-            return OptionChain(plan, block, chosen, clip_levels)
-        if math == "int":
-            from tkp.chain.integer import IntegerChain
+        return OptionChain(plan, block, chosen, clip_levels)
+    if math == "int":
+        from tkp.chain.integer import IntegerChain
 
-            return IntegerChain(plan, block, chosen, clip_levels)
-        if math == "float":
-            from tkp.chain.floating import FloatChain
+        return IntegerChain(plan, block, chosen, clip_levels)
+    if math == "float":
+        from tkp.chain.floating import FloatChain
 
-            return FloatChain(plan, block, chosen, clip_levels)
-    except MemoryError:
-        raise SettingsError(
-            "lag %d needs %d samples of history, more than the board's free memory holds: use a "
-            "shorter lag or a lower sample rate" % (plan.lag, plan.history)
-        )
+        return FloatChain(plan, block, chosen, clip_levels)
     raise SettingsError("math is %r: use int or float" % (math,))

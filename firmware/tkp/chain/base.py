@@ -1,7 +1,6 @@
 """What the integer and float chains share: the grid of values, gaps in it, and their flags."""
 
 from tkp.board import buffers
-from tkp.plan.board import BoardPlan
 from tkp.words import CLIPPED, LATE
 
 TYPE_CHECKING = False
@@ -9,6 +8,7 @@ if TYPE_CHECKING:
     from array import array
 
     from tkp.kernels import Kernels
+    from tkp.plan.board import BoardPlan
 
     Codes = array[int] | memoryview
 
@@ -23,7 +23,7 @@ class Chain:
     kernel = ""
 
     def __init__(
-        self, plan: BoardPlan, block: int, kernels: "Kernels", clip_levels: "tuple[int, int]"
+        self, plan: "BoardPlan", block: int, kernels: "Kernels", clip_levels: "tuple[int, int]"
     ) -> None:
         self.plan = plan
         self.block = block

@@ -5,16 +5,15 @@ from array import array
 
 from tkp import kernels
 from tkp.board import buffers
-from tkp.errors import SettingsError, TkpError
+from tkp.errors import TkpError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from tkp.samplers.base import Sampler
-    from tkp.settings import Settings
 
 _LONGEST_BITS = 10
+LONGEST_WINDOW = 1 << _LONGEST_BITS
 _STRIDES = (1, 16, 128)  # Samples averaged into one, to see slower carriers.
 _FEWEST_CYCLES = 5
 _PRECISE_CYCLES = 16
@@ -24,19 +23,6 @@ _MOST_ROUNDS = 12
 _TONE_OVER_NEIGHBOURS = 25
 _PEAK_OVER_NOISE = 20
 _NEIGHBOURS = 24
-
-
-def measure_carrier_uhz(
-    settings: "Settings", sampler: "Sampler", keep_alive: "Callable[[], None]"
-) -> int:
-    if settings.source == "inject":
-        raise SettingsError("injected codes need a carrier: the board has none to measure yet")
-    limits = [edge / sampler.fs_uhz for edge in settings.band_uhz or ()]
-    cycles_per_sample = CarrierFinder(sampler, keep_alive).find(*limits)
-    carrier_uhz = int(cycles_per_sample * (1 << 30)) * sampler.fs_uhz >> 30
-    if settings.band_uhz:
-        return min(max(carrier_uhz, settings.band_uhz[0]), settings.band_uhz[1])
-    return carrier_uhz
 
 
 class _Peak:
@@ -61,14 +47,13 @@ def _median(values: "array[int]") -> int:
 
 
 class CarrierFinder:
-    """`keep_alive` is called while it waits for samples. It allocates, so it precedes a stream."""
+    """`capture(length, stride)` gives that many means of `stride` samples each."""
 
-    def __init__(self, sampler: "Sampler", keep_alive: "Callable[[], None]") -> None:
-        self._sampler = sampler
-        self._keep_alive = keep_alive
+    def __init__(self, fs_hz: float, capture: "Callable[[int, int], array[int]]") -> None:
+        self._fs_hz = fs_hz
+        self._capture = capture
         self._kernels = kernels.load()
         length = 1 << _LONGEST_BITS
-        self._codes = buffers.halfwords(length + sampler.block)
         self._real = buffers.halfwords(length)
         self._imaginary = buffers.halfwords(length)
         self._cosines = cosines = buffers.halfwords(length)
@@ -79,28 +64,24 @@ class CarrierFinder:
 
     def find(self, low: float = 0, high: float = 0.49) -> float:
         """The carrier between these limits; all three are in cycles a sample."""
-        fs_hz = self._sampler.fs_uhz / 1e6
+        fs_hz = self._fs_hz
         windows = [(_LONGEST_BITS, stride) for stride in _STRIDES]
         if fs_hz < 200:  # A short look first spares a slow sampler minutes.
             windows.insert(0, (8, 1))
         found = 0.0
-        self._sampler.start()
-        try:
-            for bits, stride in windows:
-                samples = stride << bits
-                window_s = samples / fs_hz
-                if stride > 1 and window_s > _LONGEST_WINDOW_S * (1 if found else 20):
-                    break
-                first = max(1, int(low * samples))
-                last = min(math.ceil(high * samples), int(0.49 * (1 << bits)))
-                if first > last:
-                    break
-                cycles, slower = self._listen(bits, stride, first, last, window_s)
-                found = cycles / samples or found
-                if not slower and (cycles >= _PRECISE_CYCLES or window_s > 0.25 or not cycles):
-                    break
-        finally:
-            self._sampler.stop()
+        for bits, stride in windows:
+            samples = stride << bits
+            window_s = samples / fs_hz
+            if stride > 1 and window_s > _LONGEST_WINDOW_S * (1 if found else 20):
+                break
+            first = max(1, int(low * samples))
+            last = min(math.ceil(high * samples), int(0.49 * (1 << bits)))
+            if first > last:
+                break
+            cycles, slower = self._listen(bits, stride, first, last, window_s)
+            found = cycles / samples or found
+            if not slower and (cycles >= _PRECISE_CYCLES or window_s > 0.25 or not cycles):
+                break
         if not found:
             raise TkpError(
                 "no carrier stands out in the input, which is silent or only noise: check the "
@@ -133,34 +114,9 @@ class CarrierFinder:
         power = buffers.words(1 << bits - 1)
         largest_swing = 0
         for _ in range(segments):
-            self._capture(1 << bits, stride)
-            swing = load(self._codes, self._real, self._imaginary, self._cosines, bits)
+            codes = self._capture(1 << bits, stride)
+            swing = load(codes, self._real, self._imaginary, self._cosines, bits)
             if swing:
                 add_power(self._real, self._imaginary, self._cosines, power, bits)
             largest_swing = max(largest_swing, swing)
         return power, largest_swing
-
-    def _capture(self, length: int, stride: int) -> None:
-        """Fills `_codes` with means of samples that have no gap between them."""
-        sampler = self._sampler
-        average = self._kernels.get("samples", "average")
-        carry = buffers.words(2)
-        filled = gaps = 0
-        while filled < length:
-            sampler.pace()
-            count = sampler.take()
-            if count:
-                end = sampler.offset + count
-                filled = average(
-                    sampler.codes, carry, sampler.offset, end, self._codes, filled, stride
-                )
-            if (count and not sampler.release(count)) or sampler.missed:
-                filled = carry[0] = carry[1] = 0
-                gaps += 1
-                if gaps > 20:
-                    raise TkpError(
-                        "the board misses samples at this rate and cannot measure the carrier: "
-                        "lower the rate, or give the carrier"
-                    )
-            if not count:
-                self._keep_alive()

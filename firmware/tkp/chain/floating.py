@@ -40,6 +40,7 @@ class FloatChain(Chain):
         self._sections = [[to_float(value) for value in section] for section in sections]
         if plan.band and plan.frequency:
             self._corrections = plan.band_corrections()
+            self._band_edges = plan.band_edges()
         self._restart()
 
     def _restart(self) -> None:
@@ -134,9 +135,9 @@ class FloatChain(Chain):
         return correction
 
     def _band_correction(self, step: int) -> float:
-        if not self.plan.band:
+        if not self._sections:
             return 1.0
-        low, spacing = self.plan.band_edges()
+        low, spacing = self._band_edges
         position = min(max((step - low) / spacing, 0), len(self._corrections) - 1.001)
         below, above = self._corrections[int(position)], self._corrections[int(position) + 1]
         return (below + (above - below) * (position % 1)) / (1 << BAND_GAIN_BITS)

@@ -1,16 +1,15 @@
 """The plain integer chain: it owns the buffers and calls the kernels, and never allocates."""
 
-from array import array
-
 from tkp.board import buffers
 from tkp.chain.base import Chain
+from tkp.kernels import slots
 from tkp.plan import tables
-from tkp.plan.board import BoardPlan
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tkp.chain.base import Codes
     from tkp.kernels import Kernels
+    from tkp.plan.board import BoardPlan
 
 ZERO_HIGH = 1 << 28  # The high word of a sum of nothing.
 # Energies that add up within 31 bits: |y| is at most 4095 and an energy 2 y**2. The band-pass
@@ -22,13 +21,10 @@ _MOST_ROOM_FOR_HISTORY = 4096
 
 class IntegerChain(Chain):
     """The delay line is its history followed by room for new samples. When the room is used up
-    the history slides back, so that no inner loop has to wrap an index.
-
-    `kernels/core.py` explains the slots of `_state`. They go by number here, for speed.
-    """
+    the history slides back, so that no inner loop has to wrap an index."""
 
     def __init__(
-        self, plan: BoardPlan, block: int, kernels: "Kernels", clip_levels: "tuple[int, int]"
+        self, plan: "BoardPlan", block: int, kernels: "Kernels", clip_levels: "tuple[int, int]"
     ) -> None:
         super().__init__(plan, block, kernels, clip_levels)
         self.kernel = kernels.name
@@ -51,12 +47,19 @@ class IntegerChain(Chain):
             for index in range(x_old, x_old + room):
                 self._lines[index] = int(plan.bias)
         lowest, highest = clip_levels
-        self._state = array(
-            "i",
-            (0, 0, 0, 0, 0, 0, ZERO_HIGH, self._history, x_old, y_new)
-            + (lowest + 1, highest - lowest - 1, plan.lag, plan.decimate, self._chunk)
-            + (plan.gain_mantissa, plan.gain_shift + 2, self._window),  # A root has 2 more bits.
-        )
+        self._state = state = buffers.words(slots.SLOTS)
+        state[slots.HIGH] = ZERO_HIGH
+        state[slots.X_NEW] = self._history
+        state[slots.X_OLD] = x_old
+        state[slots.Y_NEW] = y_new
+        state[slots.LOWEST_UNCLIPPED] = lowest + 1
+        state[slots.UNCLIPPED_CODES] = highest - lowest - 1
+        state[slots.LAG] = plan.lag
+        state[slots.DECIMATE] = plan.decimate
+        state[slots.CHUNK] = self._chunk
+        state[slots.GAIN] = plan.gain_mantissa
+        state[slots.SHIFT] = plan.gain_shift + 2  # A root has 2 more bits.
+        state[slots.WINDOW] = self._window
         if kernels.name != "thumb":
             twins = _ViperTwins(kernels, self._lines, self._state)
             self._unbias, self._sum_energy = twins.unbias, twins.sum_energy
@@ -69,10 +72,10 @@ class IntegerChain(Chain):
         if self._at + count > self._room:
             self._slide(self._lines, 0, self._at, self._history)
             self._at = 0
-        state[0] = start
-        state[1] = count
-        state[2] = self._at
-        state[3] = self._due
+        state[slots.START] = start
+        state[slots.COUNT] = count
+        state[slots.AT] = self._at
+        state[slots.DUE] = self._due
         self._at += count
         self._clip_count = self._unbias(codes, self._lines, self._clips, state)
         return self._make_words()
@@ -80,14 +83,14 @@ class IntegerChain(Chain):
     def _make_words(self) -> int:
         """From the block's y, which ends at `_y_new + _at`."""
         state = self._state
-        state[4] = values = self._sum_energy(self._lines, self._sums, state)
+        state[slots.VALUES] = values = self._sum_energy(self._lines, self._sums, state)
         if values:
             self._roots(self._sums, self.words, self._root_table, state)
         return values
 
     def _restart(self) -> None:
-        self._state[5] = 0
-        self._state[6] = ZERO_HIGH
+        self._state[slots.LOW] = 0
+        self._state[slots.HIGH] = ZERO_HIGH
 
 
 class _ViperTwins:
@@ -96,11 +99,9 @@ class _ViperTwins:
     def __init__(self, kernels: "Kernels", lines: "Codes", state: "Codes") -> None:
         self._unbias = kernels.get("core", "unbias")
         self._sum_energy = kernels.get("core", "sum_energy")
-        x_new, x_old, y_new, lag = (
-            state[kernels.get("core", slot)] for slot in ("X_NEW", "X_OLD", "Y_NEW", "LAG")
-        )
+        y_new, lag = state[slots.Y_NEW], state[slots.LAG]
         view = memoryview(lines)
-        self._new_x, self._old_x = view[x_new:], view[x_old:]
+        self._new_x, self._old_x = view[state[slots.X_NEW] :], view[state[slots.X_OLD] :]
         self._y, self._middle, self._oldest = (view[y_new - taps * lag :] for taps in range(3))
 
     def unbias(self, codes: "Codes", lines: "Codes", clips: "Codes", state: "Codes") -> int:

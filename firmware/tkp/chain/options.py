@@ -4,20 +4,18 @@ from array import array
 
 from tkp.board import buffers
 from tkp.chain.integer import ZERO_HIGH, IntegerChain
+from tkp.kernels import slots
 from tkp.plan import tables
-from tkp.plan.board import BoardPlan
-from tkp.plan.fixed import split
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tkp.kernels import Kernels
-
-_COUNT, _AT, _VALUES = 1, 2, 4  # Slots, as in kernels/core.py.
+    from tkp.plan.board import BoardPlan
 
 
 class OptionChain(IntegerChain):
     def __init__(
-        self, plan: BoardPlan, block: int, kernels: "Kernels", clip_levels: "tuple[int, int]"
+        self, plan: "BoardPlan", block: int, kernels: "Kernels", clip_levels: "tuple[int, int]"
     ) -> None:
         super().__init__(plan, block, kernels, clip_levels)
         self._band_pass = self._sum_with_options = self._separate = self._correct_band = None
@@ -31,18 +29,11 @@ class OptionChain(IntegerChain):
         self._restart()
 
     def _add_band(self, kernels: "Kernels") -> None:
-        from tkp.plan.band import COEFFICIENT_BITS
-
         assert self.plan.band
         self._band_pass = kernels.get("band", "band_pass")
         self._band_at_rest = kernels.get("band", "STATE_OFFSET")
         self._band_states = buffers.words(6)
-        self._band_coefficients = array("H")
-        for section in self.plan.band.sections:
-            for coefficient in section:
-                mantissa, shift = split(coefficient, COEFFICIENT_BITS)
-                self._band_coefficients.append(mantissa)
-                self._band_coefficients.append(shift - 13)  # States have 13 more fraction bits.
+        self._band_coefficients = array("H", self.plan.band.kernel_coefficients())
 
     def _add_frequency(self, kernels: "Kernels") -> None:
         plan = self.plan
@@ -57,8 +48,8 @@ class OptionChain(IntegerChain):
             self._band_low, self._band_spacing = plan.band_edges()
 
     def _make_words(self) -> int:
-        count = self._state[_COUNT]
-        first = self._y_new + self._state[_AT]
+        count = self._state[slots.COUNT]
+        first = self._y_new + self._state[slots.AT]
         if self._band_pass:
             self._band_pass(
                 first + self._biased_left,
@@ -91,7 +82,7 @@ class OptionChain(IntegerChain):
 
     def _finish_words(self, values: int) -> None:
         words = self.words
-        self._state[_VALUES] = 3 * values if self._separate else values
+        self._state[slots.VALUES] = 3 * values if self._separate else values
         self._roots(self._sums, words, self._root_table, self._state)
         if self._separate:
             self._separate(words, values, self._lags, tables.ARCTANGENT, tables.INVERSE_SINE)

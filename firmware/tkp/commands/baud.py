@@ -5,12 +5,12 @@ from tkp.plan.checks import check_whole
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.app import App
+    from tkp.link.session import Session
     from tkp.settings import Message
 
 
-def command(app: "App", baud: int) -> "Message":
-    console = app.console
+def command(session: "Session", baud: int) -> "Message":
+    console = session.console
     if not hasattr(console, "set_baud"):
         raise SettingsError("this board's USB link has no baud rate: leave it out")
     check_whole("baud", baud, 115_200, 2_000_000)
@@ -22,5 +22,5 @@ def command(app: "App", baud: int) -> "Message":
             console.rest(1000)
         console.set_baud(baud)
 
-    app.responder.after_reply = change
+    session.responder.after_reply = change
     return {}

@@ -7,12 +7,12 @@ from tkp.samplers.injected import InjectedSampler
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.app import App
+    from tkp.link.session import Session
     from tkp.settings import Message
 
 
-def command(app: "App", codes: str) -> "Message":
-    acquisition, publisher = app.streaming()
+def command(session: "Session", codes: str) -> "Message":
+    acquisition, publisher = session.streaming()
     if not isinstance(acquisition.sampler, InjectedSampler):
         raise SettingsError("this stream samples an input: configure the source `inject`")
     acquisition.sampler.load(binascii.a2b_base64(codes))

@@ -17,7 +17,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from tkp.app import App
+    from tkp.link.session import Session
     from tkp.settings import Message
 
 _TABLE_PAGE = 130
@@ -55,9 +55,9 @@ class _Tally(Sink):
                 self.times_us[mark] = now_us
 
 
-def _tally(app: "App", slice_us: "int | None" = None) -> "Message":
+def _tally(session: "Session", slice_us: "int | None" = None) -> "Message":
     """With `slice_us`, starts to count the running stream. Without, ends and gives the marks."""
-    acquisition = app.acquisition
+    acquisition = session.acquisition
     if not acquisition:
         raise TkpError("no stream is running: send `configure` and `start` first")
     marks: "list[tuple[int, int]]" = []
@@ -71,7 +71,7 @@ def _tally(app: "App", slice_us: "int | None" = None) -> "Message":
     return {"marks": marks}
 
 
-def _table(app: "App", table: str, first: int) -> "Message":
+def _table(session: "Session", table: str, first: int) -> "Message":
     """A page of a lookup table, as it lies in RAM."""
     entries = getattr(tables, table, None)
     if not isinstance(entries, array):
@@ -80,9 +80,9 @@ def _table(app: "App", table: str, first: int) -> "Message":
     return {"entries": list(entries[first : first + _TABLE_PAGE])}
 
 
-def _pulls(app: "App", pin: int) -> "Message":
+def _pulls(session: "Session", pin: int) -> "Message":
     """The pin's mean voltage under the pad's pull-up, pull-down and pull-up again."""
-    _require_idle(app)
+    _require_idle(session)
     check_whole("pin", pin, 0, 63)
     if chip.NAME == "esp32" and pin >= _FIRST_PIN_WITHOUT_PULLS:
         return {"pulled_mv": None}
@@ -104,26 +104,26 @@ def _pulls(app: "App", pin: int) -> "Message":
     return {"pulled_mv": pulled_mv}
 
 
-def _flood(app: "App", duration_us: int) -> "Message":
+def _flood(session: "Session", duration_us: int) -> "Message":
     """Sends frames of no kind as fast as the console takes them, and times all but the first,
     which fills the hardware's FIFO."""
-    _require_idle(app)
+    _require_idle(session)
     check_whole("duration_us", duration_us, 1000, 2 * MICRO)
     frame = bytearray(byte & 255 for byte in range(_FILLER_BYTES + protocol.CRC_BYTES))
     frame[0], frame[1] = protocol.PROTOCOL_VERSION, 0
-    _send_through(app, frame)
+    _send_through(session, frame)
     frames, elapsed_us = 1, 0
     began_us = ticks_us()
     while elapsed_us < duration_us:
-        _send_through(app, frame)
+        _send_through(session, frame)
         frames += 1
         elapsed_us = ticks_diff(ticks_us(), began_us)
     return {"frames": frames, "frame_bytes": _FILLER_BYTES, "elapsed_us": elapsed_us}
 
 
-def _send_through(app: "App", frame: bytearray) -> None:
-    console = app.console
-    app.framer.send(frame, _FILLER_BYTES)
+def _send_through(session: "Session", frame: bytearray) -> None:
+    console = session.console
+    session.framer.send(frame, _FILLER_BYTES)
     began_us = ticks_us()
     while console.outbox.waiting() and ticks_diff(ticks_us(), began_us) < MICRO:
         console.heard_host()  # Nothing reads its heartbeats meanwhile.
@@ -132,15 +132,15 @@ def _send_through(app: "App", frame: bytearray) -> None:
             console.rest(100)
 
 
-def _require_idle(app: "App") -> None:
-    if app.acquisition and app.acquisition.running:
+def _require_idle(session: "Session") -> None:
+    if session.acquisition and session.acquisition.running:
         raise TkpError("this probe would disturb the sampler: stop the stream or the node first")
 
 
 _PROBES: "dict[str, Any]" = {"tally": _tally, "table": _table, "pulls": _pulls, "flood": _flood}
 
 
-def command(app: "App", what: str, **arguments: "Any") -> "Message":
+def command(session: "Session", what: str, **arguments: "Any") -> "Message":
     if what not in _PROBES:
         raise SettingsError("there is no probe %r: use %s" % (what, ", ".join(sorted(_PROBES))))
-    return _PROBES[what](app, **arguments)
+    return _PROBES[what](session, **arguments)

@@ -9,7 +9,7 @@ from tkp.plan.checks import check_whole
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.app import App
+    from tkp.link.session import Session
     from tkp.settings import Message
 
 _FULL_DUTY = 65535
@@ -45,22 +45,27 @@ class KeyedTone(Tone):
     """
 
     def __init__(
-        self, app: "App", pin: int, frequency_hz: int, duties: "list[int]", lengths_us: "list[int]"
+        self,
+        session: "Session",
+        pin: int,
+        frequency_hz: int,
+        duties: "list[int]",
+        lengths_us: "list[int]",
     ) -> None:
         super().__init__(pin, frequency_hz, duties[0])
-        self._app = app
+        self._session = session
         self._duties = duties
         self._lengths_us = lengths_us
         self._was_sampling = self._is_sampling()
         self._start_over()
-        app.loop.rest = self._rest  # type: ignore[method-assign]
+        session.loop.rest = self._rest  # type: ignore[method-assign]
 
     def stop(self) -> None:
-        del self._app.loop.rest
+        del self._session.loop.rest
         super().stop()
 
     def _is_sampling(self) -> bool:
-        acquisition = self._app.acquisition
+        acquisition = self._session.acquisition
         return acquisition is not None and acquisition.running
 
     def _start_over(self) -> None:
@@ -70,7 +75,7 @@ class KeyedTone(Tone):
 
     def _rest(self) -> None:
         """Does not allocate."""
-        loop = self._app.loop
+        loop = self._session.loop
         sampling = self._is_sampling()
         if sampling and not self._was_sampling:
             self._start_over()
@@ -89,7 +94,7 @@ class KeyedTone(Tone):
 
 
 def command(
-    app: "App",
+    session: "Session",
     pin: "int | None" = None,
     frequency_hz: int = 0,
     duty_u16: int = 32768,
@@ -114,7 +119,7 @@ def command(
     if on_us is None:
         _playing = Tone(pin, frequency_hz, duty_u16)
     else:
-        _playing = KeyedTone(app, pin, frequency_hz, duties, [on_us, off_us])
+        _playing = KeyedTone(session, pin, frequency_hz, duties, [on_us, off_us])
     return {"frequency_hz": _playing.pwm.freq()}
 
 

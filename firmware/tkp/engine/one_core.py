@@ -6,6 +6,8 @@ if TYPE_CHECKING:
     from tkp.samplers.base import Sampler
     from tkp.settings import Message
 
+MOST_WORDS_A_BLOCK = 500  # With its header, CRC and COBS, a frame of them is just under 2 kB.
+
 
 class Sink:
     """Whatever uses the envelope. Its methods must neither wait nor allocate."""

@@ -7,6 +7,7 @@ words and Python's integers.
 
 import sys
 
+from tkp.board import memory
 from tkp.errors import SettingsError
 
 TYPE_CHECKING = False
@@ -35,6 +36,12 @@ class Kernels:
         """The module itself, or its twin in assembly."""
         return "thumb_" + module if self.name == "thumb" and module in _IN_ASSEMBLY else module
 
+    def drop(self, module: str) -> None:
+        """Frees a module that has done its job. An ESP32 never frees machine code."""
+        if sys.platform != "esp32" and module in self._modules:
+            del self._modules[module]
+            memory.unload("tkp.kernels." + module)
+
     def _module(self, module: str) -> "dict[str, Any]":
         if module not in self._modules:
             self._modules[module] = (_as_bytecode if self.name == "python" else _imported)(module)
@@ -42,12 +49,17 @@ class Kernels:
 
 
 def _imported(module: str) -> "dict[str, Any]":
-    return __import__("tkp.kernels." + module, None, None, ["_"]).__dict__
+    return memory.load("tkp.kernels." + module).__dict__
 
 
 def _as_bytecode(module: str) -> "dict[str, Any]":
     """A build without the emitter rejects a whole file for one decorator, so leave them out."""
-    with open(__file__[: -len("__init__.py")] + module + ".py") as file:
+    path = __file__[: __file__.rindex("__init__")] + module
+    try:
+        file = open(path + ".py")  # noqa: SIM115
+    except OSError:  # Beside a .mpy, the source has a name that `import` passes over.
+        file = open(path + ".src")  # noqa: SIM115
+    with file:
         source = "".join("\n" if "micropython" in line else line for line in file)
     namespace = {"const": int}
     exec(source, namespace)

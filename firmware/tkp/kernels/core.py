@@ -15,30 +15,23 @@ from micropython import const
 
 from tkp.kernels.casts import ptr16, ptr32
 
-# Slots of `state`. These change with every block:
-START = const(0)  # the block's first index in `codes`
-COUNT = const(1)  # its length; never 0
-AT = const(2)  # how far the delay lines have advanced
-DUE = const(3)  # samples until the next value is complete
-VALUES = const(4)  # sums for `roots`; never 0
-# The sum so far:
-LOW = const(5)
-HIGH = const(6)
-# Fixed by the plan. X_NEW, X_OLD and Y_NEW are indices in `lines` when AT is 0.
-X_NEW = const(7)
-X_OLD = const(8)
-Y_NEW = const(9)
-LOWEST_UNCLIPPED = const(10)
-UNCLIPPED_CODES = const(11)
-LAG = const(12)
-DECIMATE = const(13)
-CHUNK = const(14)  # energies that can be added in 32 bits
-GAIN = const(15)
-SHIFT = const(16)
-WINDOW = const(17)  # samples that a value draws on
-SLOTS = const(18)
+# Slots of `state`, as in `slots.py`.
+_START = const(0)
+_COUNT = const(1)
+_AT = const(2)
+_DUE = const(3)
+_VALUES = const(4)
+_LOW = const(5)
+_HIGH = const(6)
+_LOWEST_UNCLIPPED = const(10)
+_UNCLIPPED_CODES = const(11)
+_DECIMATE = const(13)
+_CHUNK = const(14)
+_GAIN = const(15)
+_SHIFT = const(16)
+_WINDOW = const(17)
 
-HIGH_OFFSET = const(1 << 28)
+_HIGH_OFFSET = const(1 << 28)
 _LOW_MASK = const((1 << 24) - 1)
 _MAX_CODE = const(4095)
 _MAX_AMPLITUDE = const((1 << 26) - 1)
@@ -60,16 +53,16 @@ def unbias(
     """y = x - the old x. Returns how many marks it left in `clips`, each a clipped sample's
     distance from the block's end. A mark whose neighbours are within one window of each other
     flags nothing more, and is left out."""
-    at = state[AT]
-    end = at + state[COUNT]
-    to_code = state[START] - at
-    lowest = state[LOWEST_UNCLIPPED]
-    unclipped = state[UNCLIPPED_CODES]
+    at = state[_AT]
+    end = at + state[_COUNT]
+    to_code = state[_START] - at
+    lowest = state[_LOWEST_UNCLIPPED]
+    unclipped = state[_UNCLIPPED_CODES]
     clipped = 0
     while at < end:
         x = codes[at + to_code]
         if x - lowest & 0xFFFF >= unclipped:
-            if clipped > 1 and clips[clipped - 2] - (end - at) <= state[WINDOW]:
+            if clipped > 1 and clips[clipped - 2] - (end - at) <= state[_WINDOW]:
                 clipped -= 1
             clips[clipped] = end - at
             clipped += 1
@@ -93,12 +86,12 @@ def sum_energy(
     state: ptr32,
 ) -> int:
     """Adds each new sample's energy to the sum. Returns how many sums it completed."""
-    at = state[AT]
-    end = at + state[COUNT]
-    decimate = state[DECIMATE]
-    due = state[DUE]
-    low = state[LOW]
-    high = state[HIGH]
+    at = state[_AT]
+    end = at + state[_COUNT]
+    decimate = state[_DECIMATE]
+    due = state[_DUE]
+    low = state[_LOW]
+    high = state[_HIGH]
     if due > decimate:  # The delay lines are still filling.
         at += due - decimate
         due = decimate
@@ -107,8 +100,8 @@ def sum_energy(
         run = end - at
         if run > due:
             run = due
-        if run > state[CHUNK]:
-            run = state[CHUNK]
+        if run > state[_CHUNK]:
+            run = state[_CHUNK]
         due -= run
         stop = at + run
         total = 0
@@ -126,10 +119,10 @@ def sum_energy(
             sums[written + 1] = high
             written += 2
             low = 0
-            high = HIGH_OFFSET
+            high = _HIGH_OFFSET
             due = decimate
-    state[LOW] = low
-    state[HIGH] = high
+    state[_LOW] = low
+    state[_HIGH] = high
     return written >> 1
 
 
@@ -138,15 +131,15 @@ def roots(sums: ptr32, words: ptr32, table: ptr16, state: ptr32) -> object:
     """Each sum's root times the gain, as a word. The sum is shifted, two bits at a time, into
     the table's range of 29 or 30 bits."""
     value = 0
-    while value < state[VALUES]:
+    while value < state[_VALUES]:
         flags = sums[value + value] >> 24
         mantissa = sums[value + value] & _LOW_MASK
-        high = sums[value + value + 1] - HIGH_OFFSET
+        high = sums[value + value + 1] - _HIGH_OFFSET
         amplitude = 0
         if high < 0:
             flags |= _NEGATIVE
         elif high | mantissa:
-            shift = state[SHIFT]
+            shift = state[_SHIFT]
             while high >= 64:
                 mantissa = mantissa >> 2 | (high & 3) << 22
                 high >>= 2
@@ -164,7 +157,7 @@ def roots(sums: ptr32, words: ptr32, table: ptr16, state: ptr32) -> object:
             if shift < 0:
                 amplitude = _MAX_AMPLITUDE
             elif shift < 32:
-                amplitude = root * state[GAIN] >> shift
+                amplitude = root * state[_GAIN] >> shift
             if amplitude >= _MAX_AMPLITUDE:
                 amplitude = _MAX_AMPLITUDE
                 flags |= _CLIPPED

@@ -10,7 +10,7 @@ those are written as `data(2, opcode)`, with the instruction beside them.
 import micropython
 from micropython import const
 
-# Byte offsets of the slots that `core.py` explains.
+# Byte offsets of the slots in `slots.py`.
 _START = const(0)
 _COUNT = const(4)
 _AT = const(8)

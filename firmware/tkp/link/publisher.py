@@ -3,13 +3,12 @@
 import struct
 
 from tkp.clock import ticks_diff, ticks_us
-from tkp.engine.one_core import Acquisition, Sink
+from tkp.engine.one_core import MOST_WORDS_A_BLOCK, Acquisition, Sink
 from tkp.link import protocol
 from tkp.link.console import MOST_PACED_WORDS, Console
 from tkp.link.counter import Counter
 from tkp.link.framer import Framer
 from tkp.link.protocol import COUNTER_MASK, CRC_BYTES, STREAM_HEADER_BYTES
-from tkp.prepare import MOST_WORDS_A_BLOCK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -3,6 +3,7 @@
 import json
 import struct
 
+from tkp.board.memory import shortage
 from tkp.errors import SettingsError, TkpError
 from tkp.link import protocol
 from tkp.link.framer import Framer
@@ -33,7 +34,7 @@ class Responder:
         self._sequence = 0
         self._command: "tuple[int, str, Message] | None" = None
         self._reply = bytearray()
-        self._reply_due = False
+        self._reply_due = self._is_obeying = False
 
     def step(self) -> None:
         """Allocates only when a command has come."""
@@ -48,8 +49,9 @@ class Responder:
 
     def report_progress(self) -> None:
         """Tells the host that the command in hand is still being worked on."""
-        self._inbox.read_line(self.between_bytes)  # For its heartbeats; a command is sent again.
-        self._send(self._payload({"working": True}))
+        if self._is_obeying:
+            self._inbox.read_line(self.between_bytes)  # For heartbeats; a command is sent again.
+            self._send(self._payload({"working": True}))
 
     def _obey(self, line: bytes) -> None:
         command = protocol.parse_command(line)
@@ -60,7 +62,9 @@ class Responder:
             self._command = command
             self._sequence = command[0]
             self.after_reply = None
+            self._is_obeying = True
             self._reply = self._payload(self._run(command[1], command[2]))
+            self._is_obeying = False
             self._console.heard_host()  # Its heartbeats went unread meanwhile.
         self._reply_due = True
 
@@ -71,6 +75,8 @@ class Responder:
             return self.handlers[name](**arguments)
         except (SettingsError, TkpError) as error:
             return {"error": str(error)[:_LONGEST_ERROR], "usage": isinstance(error, SettingsError)}
+        except MemoryError as error:
+            return {"error": shortage("the command `%s`" % name, error)}
         except Exception as error:  # noqa: BLE001 - no command may stop the firmware
             return {"error": ("%s failed on the board: %r" % (name, error))[:_LONGEST_ERROR]}
 

@@ -14,7 +14,7 @@ from tkp.link.protocol import CRC_BYTES, STREAM_HEADER_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.link.framer import Framer
+    from collections.abc import Callable
 
 USUAL_BAUD = const(115_200)
 _FIFO_BYTES = const(120)  # of 128
@@ -66,13 +66,13 @@ class UartConsole(Console):
             sleep_us(duration_us)
             self.count_idle(duration_us)
 
-    def time_a_step(self, framer: "Framer") -> int:
+    def time_a_step(self, send_frame: "Callable[[bytearray, int], bool]") -> int:
         """Making a frame, or sending a piece of it. Call it with an empty outbox."""
         payload = bytearray(STREAM_HEADER_BYTES + 4 * MOST_PACED_WORDS + CRC_BYTES)
         times = []
         for _ in range(3):
             began = ticks_us()
-            framer.send(payload, len(payload) - CRC_BYTES)
+            send_frame(payload, len(payload) - CRC_BYTES)
             times.append(ticks_diff(ticks_us(), began))
         return max(min(times), self._time_a_piece())
 

@@ -4,18 +4,16 @@ import gc
 
 import micropython
 
-from tkp.board import chip
+from tkp.board import chip, memory
 from tkp.clock import ticks_diff, ticks_ms
 from tkp.errors import SettingsError, TkpError
 from tkp.node import documents
-from tkp.node.checks import check_pins
 from tkp.node.guest import check_wishes
 from tkp.node.history import History
 from tkp.node.journal import MOST_EVENTS
 from tkp.node.monitor import Monitor
 from tkp.node.outputs import STARTING, Led, Outputs
 from tkp.node.records import ALARMS, ERROR
-from tkp.node.rehearsal import allow_for_monitor
 from tkp.node.scale import Scale
 from tkp.node.settings import LONGEST_WATCHDOG_US, NodeSettings
 from tkp.node.uptime import Uptime
@@ -23,8 +21,10 @@ from tkp.node.watchdog import Watchdog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from tkp.app import App
+    from collections.abc import Callable
+
     from tkp.engine.one_core import Acquisition
+    from tkp.link.session import Session
     from tkp.settings import Message
 
 _TICK_MS = 20
@@ -38,8 +38,8 @@ class Node:
     """`settings` is None on a board that is no node, and `monitor` while a node is not sampling.
     `problem` says why stored settings are not in use."""
 
-    def __init__(self, app: "App") -> None:
-        self.app = app
+    def __init__(self, session: "Session") -> None:
+        self.session = session
         self.history = History()
         self.watchdog = Watchdog()
         self.uptime = Uptime()
@@ -54,7 +54,8 @@ class Node:
         self._back_off_s = self._started_at_s = self._saved_at_s = self._kept_up_ms = 0
         self._quiet_ticks = self._most_quiet_ticks = 0
         self._ticked_ms = ticks_ms()
-        app.responder.between_bytes = self.keep_up
+        self.steps: "list[Callable[[], None]]" = [self.show, self.tend]
+        session.responder.between_bytes = self.keep_up
 
     def boot(self) -> None:
         try:
@@ -62,7 +63,7 @@ class Node:
             settings = None if message is None else NodeSettings(message)
         except (SettingsError, TkpError) as error:
             self.problem = "%s: run `tkp node set` again" % error
-            self.app.console.say("tkp node: " + self.problem)
+            self.session.console.say("tkp node: " + self.problem)
             self._led = Led("LED" if chip.IS_RP2 and "Pico" in chip.MACHINE else None)
             return
         if settings:
@@ -71,8 +72,9 @@ class Node:
     def begin(self, settings: NodeSettings) -> None:
         """A new boot number, whose time starts with the first sample."""
         self.settings = settings
-        self.app.is_node = self.app.console.is_prompt = True
-        self.app.console.heard_heartbeat()  # From now on, output waits for the next one.
+        self.session.owner = self
+        self.session.console.is_prompt = True
+        self.session.console.heard_heartbeat()  # From now on, output waits for the next one.
         self.history.count_boot()
         self.uptime = Uptime()
         self.resume()
@@ -85,7 +87,8 @@ class Node:
         self._led = Led(None)
         self.settings = self._outputs = self.problem = self._paused_at_ms = None
         self.restarts = self._back_off_s = 0
-        self.app.is_node = self.app.console.is_prompt = False
+        self.session.owner = None
+        self.session.console.is_prompt = False
 
     def resume(self) -> None:
         self.retry_at_s = None
@@ -100,7 +103,7 @@ class Node:
         self.watchdog.stop()
         if self._outputs:
             self._outputs.show(trouble, 0)
-        self.app.drop_acquisition()
+        self.session.drop_acquisition()
         monitor, self.monitor = self.monitor, None
         if monitor:
             self._paused_at_ms = self.uptime.total_ms()
@@ -112,6 +115,8 @@ class Node:
         assert self.settings
         is_ours = isinstance(error, (SettingsError, TkpError))
         text = str(error) if is_ours else "%s: %s" % (type(error).__name__, error)
+        if isinstance(error, MemoryError):
+            text = memory.shortage("the node", error)
         uptime_ms = self.uptime.total_ms()
         if self.monitor and self.uptime.seconds - self._started_at_s > _LONGEST_BACK_OFF_S:
             self._back_off_s = 0
@@ -120,7 +125,7 @@ class Node:
         self.restarts += 1
         try:
             self.pause(ERROR)
-            self.app.console.say("tkp node: " + text)
+            self.session.console.say("tkp node: " + text)
             self.history.keep_error(text, uptime_ms, self.settings.log_files)
         except Exception:  # noqa: BLE001 - the pins show the fault, and the next try is set
             pass
@@ -154,9 +159,12 @@ class Node:
         elif ticks_diff(ticks_ms(), self._ticked_ms) >= _TICK_MS:
             self._tick()
 
+    def keep_alive(self) -> None:
+        self.watchdog.feed()
+
     def keep_up(self) -> None:
         """While a command comes in, which on an RP2 takes longer than its ring lasts."""
-        acquisition = self.app.acquisition
+        acquisition = self.session.acquisition
         if self.monitor and acquisition and not acquisition.sampler.paced:
             if ticks_diff(ticks_ms(), self._kept_up_ms):
                 self._kept_up_ms = ticks_ms()
@@ -164,17 +172,17 @@ class Node:
                 acquisition.deliver()
                 self.show()
         else:
-            self.app.loop.pace()
+            self.session.loop.pace()
 
     def save(self) -> None:
         if self.monitor:
             self._save(self.monitor)
 
     def describe_stream(self, wanted: "Message") -> "Message":
-        if not (self.app.acquisition and self.settings):
+        if not (self.session.acquisition and self.settings):
             raise TkpError("the node has a fault and is not sampling: see `tkp node status`")
-        check_wishes(wanted, self.settings.acquisition, self.app.acquisition.description)
-        return self.app.acquisition.description
+        check_wishes(wanted, self.settings.acquisition, self.session.acquisition.description)
+        return self.session.acquisition.description
 
     def clear_alarms(self) -> None:
         if self.monitor:
@@ -183,19 +191,23 @@ class Node:
         self.note_flash_write()
 
     def note_flash_write(self) -> None:
-        if self.app.acquisition:
-            self.app.acquisition.sampler.wrote_flash = True
+        if self.session.acquisition:
+            self.session.acquisition.sampler.wrote_flash = True
 
     def prepare(self, settings: NodeSettings) -> "Acquisition":
-        most_values = min(_MOST_VALUES_A_SECOND, self.app.console.bytes_per_s // 8)
-        acquisition = self.app.prepare(settings.acquisition, most_values)
+        most_values = min(_MOST_VALUES_A_SECOND, self.session.console.bytes_per_s // 8)
+        acquisition = self.session.prepare(settings.acquisition, most_values)
         if acquisition.sampler.paced:
-            allow_for_monitor(acquisition, settings, self._tick_briefly)
+            rehearsal = self.session.load("tkp.node.rehearsal")
+            memory.unload("tkp.node.rehearsal")
+            rehearsal.allow_for_monitor(acquisition, settings, self._tick_briefly)
         return acquisition
 
     def _start(self, settings: NodeSettings) -> None:
         if not self._outputs:
-            check_pins(settings)  # The file may have been copied from another kind of board.
+            # The file may have been copied from another kind of board.
+            self.session.load("tkp.node.checks").check_pins(settings)
+            memory.unload("tkp.node.checks")
             self._led = Led(settings.led_pin)
             self._outputs = Outputs(settings)
         if settings.watchdog_us:
@@ -207,7 +219,7 @@ class Node:
             self.uptime = Uptime()
         start_ms = self.uptime.total_ms() if self.restarts or self._paused_at_ms is not None else 0
         scale = Scale(acquisition, settings.log_every_us, 1000 * start_ms)
-        monitor = Monitor(acquisition, settings, scale)
+        monitor = memory.packed("the log's records", Monitor, acquisition, settings, scale)
         monitor.hold(self.history.latched if settings.latch else 0)
         if self._paused_at_ms is not None:
             monitor.on_loss(0, scale.samples_in(1000 * (start_ms - self._paused_at_ms)))
@@ -218,7 +230,7 @@ class Node:
         self._quiet_ticks = 0
         self._started_at_s = self._saved_at_s = self.uptime.seconds
         self.monitor = monitor
-        self.app.run_acquisition(acquisition, monitor)
+        self.session.run_acquisition(acquisition, monitor)
         if settings.watchdog_us:
             self.watchdog.start(settings.watchdog_us)
 

@@ -72,6 +72,15 @@ class Band:
             delay += divide(turning, real * real + imaginary * imaginary)
         return to_float(delay)
 
+    def kernel_coefficients(self) -> "list[int]":
+        """A mantissa and a shift for each coefficient, as the integer kernel takes them."""
+        numbers = []
+        for section in self.sections:
+            for coefficient in section:
+                mantissa, shift = split(coefficient, COEFFICIENT_BITS)
+                numbers += [mantissa, shift - 13]  # States have 13 more fraction bits.
+        return numbers
+
     def settling_samples(self) -> int:
         """Eight time constants of the slower resonator, after which its start no longer shows."""
         return 16 * ONE // min(damping for _, damping, _ in self.sections) + 4

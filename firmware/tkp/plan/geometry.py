@@ -71,12 +71,9 @@ class Plan:
         self.cull_distance = 2 * (self.taps_reach + self.bias_lag) if cull else 0
         self.reach = self.taps_reach + (self.cull_distance if self.waits_to_cull else 0)
         self.span = 2 * (self.bias_lag + self.reach) + self.lead_in
-
-    @property
-    def first_centre(self) -> float:
-        """The sample, counted from 0, at the centre of the first value's window."""
+        # The sample, counted from 0, at the centre of the first value's window.
         first_energy = self.bias_lag + self.reach + self.lead_in - self.delay_samples
-        return first_energy + (self.decimate - 1) / 2
+        self.first_centre = first_energy + (self.decimate - 1) / 2
 
     @property
     def first_time_s(self) -> float:

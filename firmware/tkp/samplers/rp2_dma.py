@@ -5,15 +5,12 @@ of rings, so each begins where the other left off, and the live count gives the 
 written: modulo 2**27, not modulo the ring, which is how a lap shows.
 """
 
-import gc
-from array import array
-
 import machine
 import rp2
-import uctypes
 from micropython import const
 
 from tkp.board import chip
+from tkp.board.ring import BYTES_LOG2, aligned_ring
 from tkp.clock import ticks_diff, ticks_ms
 from tkp.errors import SettingsError
 from tkp.samplers.base import Sampler
@@ -46,48 +43,10 @@ _FASTEST_PERIOD = const(96 * 256)
 _FASTEST_DIVIDED_PERIOD = const(97 * 256)  # Shorter ones trigger before a conversion has ended.
 SLOWEST_UHZ = _CLOCK_UHZ // (65536 * 256) + 1
 
-_RING_BYTES_LOG2 = const(14)
-_RING = const(1 << _RING_BYTES_LOG2 - 1)
+_RING = const(8192)  # Samples in tkp.board.ring.
 _SAFE_BACKLOG = const(_RING - _RING // 8)  # Leaves time to copy a block after `release`.
 _BLOCK = const(_RING // 3 + 1)  # Long, as a round of the main loop costs about 1 ms.
 TRANSFER_COUNT = 1 << 27  # On the RP2350 the top four bits of a count select a mode.
-
-_ring_store: "array[int] | None" = None
-
-
-def _aligned_array() -> "array[int] | None":
-    """The heap gives out its first gap that fits. So a trial array shows where that is, and a
-    spacer put there in its place pushes the next array to an aligned address."""
-    spacers: "list[object]" = []
-    try:
-        tried = 0
-        for _ in range(8):
-            trial = array("H", range(_RING))
-            address = uctypes.addressof(trial)
-            short_by = -address % (2 * _RING)
-            if not short_by:
-                return trial
-            if address == tried:  # The spacer did not fit that gap, so plug it instead.
-                spacers[-1] = trial
-                continue
-            tried = address
-            del trial
-            gc.collect()
-            spacers.append(bytearray(2 * _RING + short_by))
-    except MemoryError:
-        pass
-    return None
-
-
-def _aligned_ring() -> "tuple[memoryview, int]":
-    """DMA wraps at an aligned address. Failing an array that starts on one, take twice the size
-    and use the aligned part. The ring is made once and kept."""
-    global _ring_store
-    if _ring_store is None:
-        _ring_store = _aligned_array() or array("H", range(2 * _RING))
-    address = uctypes.addressof(_ring_store)
-    skip = -address % (2 * _RING)
-    return memoryview(_ring_store)[skip // 2 : skip // 2 + _RING], address + skip
 
 
 class DmaSampler(Sampler):
@@ -102,7 +61,7 @@ class DmaSampler(Sampler):
         if period < _FASTEST_DIVIDED_PERIOD:
             period = (period + 128) // 256 * 256
         self._period = period
-        ring, self._ring_address = _aligned_ring()
+        ring, self._ring_address = aligned_ring()
         super().__init__((_CLOCK_UHZ + period // 2) // period, _BLOCK, ring)
         self.pin = 26 if settings.pin is None else settings.pin
         self._input = _claim(self.pin)
@@ -129,7 +88,7 @@ class DmaSampler(Sampler):
                 size=_DMA_SIZE_HALFWORD,
                 inc_read=False,
                 ring_sel=True,
-                ring_size=_RING_BYTES_LOG2,
+                ring_size=BYTES_LOG2,
                 treq_sel=_DREQ_ADC,
                 chain_to=other.channel,
                 high_pri=True,

@@ -2,11 +2,11 @@
 
 import binascii
 
+from tkp.board import memory
 from tkp.errors import SettingsError, TkpError
-from tkp.node import checks, documents
+from tkp.node import documents
 from tkp.node.node import Node
 from tkp.node.records import ERROR
-from tkp.node.settings import NodeSettings
 from tkp.node.watchdog import reset_cause
 from tkp.plan.checks import check_whole
 
@@ -14,27 +14,18 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from tkp.app import App
     from tkp.settings import Message
 
 _MOST_RECORDS_A_READ = 32
 _FARTHEST = 1 << 60
 _LONGEST_STARTER_BYTES = 1024
-_LATENCY_US = 1000
 
 
-def node_of(app: "App") -> Node:
-    if not app.node:
-        app.node = Node(app)
-        app.plan_steps()
-    return app.node
-
-
-def obey(app: "App", action: str, arguments: "Message") -> "Message":
+def obey(node: Node, action: str, arguments: "Message") -> "Message":
     if action not in _ACTIONS:
         raise TkpError("the firmware's node has no action %r: run `tkp deploy`" % action)
     try:
-        return _ACTIONS[action](node_of(app), **arguments)
+        return _ACTIONS[action](node, **arguments)
     except OSError as error:
         raise TkpError(
             "%s: delete files from the board, or erase it with `tkp flash`"
@@ -43,31 +34,10 @@ def obey(app: "App", action: str, arguments: "Message") -> "Message":
 
 
 def _set(node: Node, settings: "Message") -> "Message":
-    """Nothing is stored until the board has made the chain, and the old node outlives a refusal."""
-    settings = dict(settings, acquisition=dict(settings["acquisition"], latency_us=_LATENCY_US))
-    trial = NodeSettings(settings)
-    checks.check_pins(trial)
-    settings["log_bytes"] = checks.fitting_log_bytes(trial, node.history.free_bytes())
-    node.pause()
     try:
-        settings["acquisition"].update(_try_out(node, trial))
-        checked = NodeSettings(settings)
-        documents.store("settings", settings)
-    except Exception:
-        node.resume()
-        raise
-    node.end()
-    node.history.latched = 0
-    node.history.last_error = None
-    node.begin(checked)
-    return {}
-
-
-def _try_out(node: Node, settings: NodeSettings) -> "Message":
-    """What was automatic. It is stored, as the machine may be still when the power returns."""
-    acquisition = node.prepare(settings)
-    checks.check_against(settings, acquisition)
-    return {key: acquisition.description[key] for key in ("carrier_uhz", "decimate")}
+        return node.session.load("tkp.node.checks", "tkp.node.trial").try_and_store(node, settings)
+    finally:
+        memory.unload("tkp.node.trial", "tkp.node.checks")
 
 
 def _off(node: Node) -> "Message":
@@ -141,7 +111,7 @@ def _read(node: Node, number: int) -> "Message":
 
 
 def _erase(node: Node, before: int) -> "Message":
-    node.history.log.erase(check_whole("before", before, 0, _FARTHEST), node.app.keep_working)
+    node.history.log.erase(check_whole("before", before, 0, _FARTHEST), node.session.keep_working)
     node.note_flash_write()
     return {}
 

@@ -18,6 +18,8 @@ from tests.support import chain_cases
 from tests.support.chain_cases import FS, square
 from tkp import kernels
 from tkp.chain import make_chain
+from tkp.chain.integer import ZERO_HIGH
+from tkp.kernels import slots
 from tkp.plan import tables
 from tkp.plan.checks import MAX_DECIMATE
 from tkp_host.reference import IntegerChain
@@ -82,22 +84,19 @@ def test_codes_beyond_the_range_and_other_clip_levels(flavour):
 
 
 def test_roots_over_every_magnitude_equal_the_bytecode(flavour):
-    constant = kernels.load("python").get
     edges = [(1 << bits) + step for bits in range(50) for step in (-1, 0, 1)]
     spread = np.exp2(np.random.default_rng(0).uniform(0, 50, 300)).astype(np.int64).tolist()
     sums = array("i")
     for number, total in enumerate([*edges, *spread, *(-edge for edge in edges)]):
         flags = tkp.CULLED * (number % 2)
-        sums.extend(
-            (total & 0xFFFFFF | flags << 24, (total >> 24) + constant("core", "HIGH_OFFSET"))
-        )
-    state = array("i", [0] * constant("core", "SLOTS"))
-    state[constant("core", "VALUES")] = len(sums) // 2
+        sums.extend((total & 0xFFFFFF | flags << 24, (total >> 24) + ZERO_HIGH))
+    state = array("i", [0] * slots.SLOTS)
+    state[slots.VALUES] = len(sums) // 2
     for gain, shift in [(8192, -3), (16383, 0), (16383, 5), (9000, 17), (16383, 31), (8192, 40)]:
-        state[constant("core", "GAIN")], state[constant("core", "SHIFT")] = gain, shift
+        state[slots.GAIN], state[slots.SHIFT] = gain, shift
         words, expected = (array("i", [0] * (len(sums) // 2)) for _ in range(2))
         flavour.get("core", "roots")(sums, words, tables.ROOT, state)
-        constant("core", "roots")(sums, expected, tables.ROOT, state)
+        kernels.load("python").get("core", "roots")(sums, expected, tables.ROOT, state)
         assert words == expected, (gain, shift)
 
 

@@ -1,0 +1,64 @@
+"""Loads code so that the heap stays in one piece, drops it again, and says what did not fit."""
+
+import gc
+import sys
+
+from tkp.errors import SettingsError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+# Left alone, the collector runs only when the heap is full. What outlives the garbage is then
+# strewn over all of it, and no large buffer fits.
+GARBAGE_BYTES = 16_384
+
+
+def packed(what: str, make: "Callable[..., Any]", *arguments: "Any") -> "Any":
+    """Calls `make` with frequent collections. If memory runs out, the error names `what`."""
+    before = gc.threshold()  # type: ignore[attr-defined]
+    gc.threshold(GARBAGE_BYTES)  # type: ignore[attr-defined]
+    try:
+        return make(*arguments)
+    except MemoryError as error:
+        raise SettingsError(shortage(what, error))
+    finally:
+        gc.threshold(before)  # type: ignore[attr-defined]
+
+
+def shortage(what: str, error: MemoryError) -> str:
+    gc.collect()
+    wanted = [word for word in str(error).split() if word.isdigit()]
+    return "the board has no memory for %s: %d kB is free%s. Use fewer options, or restart it" % (
+        what,
+        gc.mem_free() // 1000,  # type: ignore[attr-defined]
+        ", but not %s bytes in one piece" % wanted[0] if wanted else "",
+    )
+
+
+def load(name: str) -> "Any":
+    if name not in sys.modules:
+        packed("the code of " + name, __import__, name)
+    return sys.modules[name]
+
+
+def unload(*names: str) -> None:
+    """The next collection frees each module, unless something of it is still in use."""
+    for name in names:
+        if sys.modules.pop(name, None):
+            package, _, module = name.rpartition(".")
+            delattr(sys.modules[package], module)
+
+
+class _Numbers:
+    pass
+
+
+def without_code(source: "Any", *left_out: str) -> "Any":
+    """A copy with the attributes but not the class, which would keep its whole module loaded."""
+    copy = _Numbers()
+    for name, value in source.__dict__.items():
+        if name not in left_out:
+            setattr(copy, name, value)
+    return copy

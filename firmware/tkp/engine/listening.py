@@ -1,0 +1,75 @@
+"""Runs a sampler for the carrier finder. It allocates, so it precedes a stream."""
+
+from tkp import kernels
+from tkp.board import buffers
+from tkp.chain.carrier import LONGEST_WINDOW, CarrierFinder
+from tkp.errors import SettingsError, TkpError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Callable
+
+    from tkp.samplers.base import Sampler
+    from tkp.settings import Settings
+
+_MOST_GAPS = 20
+
+
+def measure_carrier(
+    settings: "Settings",
+    sampler: "Sampler",
+    wait: "Callable[[], None]",
+    progress: "Callable[[], None]",
+) -> int:
+    """The carrier in microhertz."""
+    if settings.source == "inject":
+        raise SettingsError("injected codes need a carrier: the board has none to measure yet")
+    limits = [edge / sampler.fs_uhz for edge in settings.band_uhz or ()]
+    finder = CarrierFinder(sampler.fs_uhz / 1e6, _Listener(sampler, wait, progress).capture)
+    sampler.start()
+    try:
+        cycles_per_sample = finder.find(*limits)
+    finally:
+        sampler.stop()
+    carrier_uhz = int(cycles_per_sample * (1 << 30)) * sampler.fs_uhz >> 30
+    if settings.band_uhz:
+        return min(max(carrier_uhz, settings.band_uhz[0]), settings.band_uhz[1])
+    return carrier_uhz
+
+
+class _Listener:
+    def __init__(
+        self, sampler: "Sampler", wait: "Callable[[], None]", progress: "Callable[[], None]"
+    ) -> None:
+        self._sampler = sampler
+        self._wait = wait
+        self._progress = progress
+        self._codes = buffers.halfwords(LONGEST_WINDOW + sampler.block)
+        self._average = kernels.load().get("samples", "average")
+
+    def capture(self, length: int, stride: int) -> "array[int]":
+        """`length` means of `stride` samples each, with no gap between them."""
+        sampler = self._sampler
+        self._progress()
+        carry = buffers.words(2)
+        filled = gaps = 0
+        while filled < length:
+            sampler.pace()
+            count = sampler.take()
+            if count:
+                end = sampler.offset + count
+                filled = self._average(
+                    sampler.codes, carry, sampler.offset, end, self._codes, filled, stride
+                )
+            if (count and not sampler.release(count)) or sampler.missed:
+                filled = carry[0] = carry[1] = 0
+                gaps += 1
+                if gaps > _MOST_GAPS:
+                    raise TkpError(
+                        "the board misses samples at this rate and cannot measure the carrier: "
+                        "lower the rate, or give the carrier"
+                    )
+            if not count:
+                self._wait()
+        return self._codes

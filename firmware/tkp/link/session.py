@@ -1,0 +1,243 @@
+"""The board's side of a conversation: the commands that run a stream, and the loop's steps."""
+
+import gc
+
+from tkp.board import memory
+from tkp.clock import ticks_diff, ticks_ms
+from tkp.errors import TkpError
+from tkp.link import identity, protocol
+from tkp.link.console import Console
+from tkp.link.framer import Framer
+from tkp.link.loop import Loop
+from tkp.link.publisher import Publisher
+from tkp.link.responder import Responder
+from tkp.plan.checks import check_whole
+from tkp.settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, Protocol
+
+    from tkp.engine.one_core import Acquisition, Sink
+    from tkp.samplers.base import Sampler
+    from tkp.settings import Message
+
+    class PlugIn(Protocol):
+        """Something with work of its own in the main loop."""
+
+        steps: list[Callable[[], None]]
+
+        def keep_alive(self) -> None:
+            """Called often during a long command, when the steps get no turn."""
+
+        def shut_down(self) -> None:
+            """The program is ending."""
+
+    class Owner(Protocol):
+        """A plug-in that runs the acquisition for itself, host or no host."""
+
+        def describe_stream(self, wanted: Message) -> Message:
+            """Answers `configure`."""
+
+        def fail(self, error: Exception) -> None:
+            """A step has raised this. The loop goes on afterwards."""
+
+
+_PROGRESS_MS = 500
+_LONGEST_STREAM = 1 << 55
+# Each module uses only those before it. They are loaded to make an acquisition, and then dropped.
+_SET_UP = (
+    "tkp.plan.fixed",
+    "tkp.plan.geometry",
+    "tkp.plan.board",
+    "tkp.prepare",
+)
+
+
+class Session:
+    """While there is an `owner`, the acquisition is that one's, and a stream only listens to it."""
+
+    def __init__(self, console: Console) -> None:
+        self.console = console
+        self.loop = Loop(console)
+        self.framer = Framer(console)
+        self.responder = Responder(self.loop, self.framer)
+        self.acquisition: "Acquisition | None" = None
+        self.publisher: "Publisher | None" = None
+        self.plug_ins: "list[PlugIn]" = []
+        self.owner: "Owner | None" = None
+        self._is_joining = False
+        self._progress_ms = ticks_ms()
+        for name in ("identify", "configure", "start", "stop", "status", "raw"):
+            self.responder.handlers[name] = getattr(self, name)
+        self.responder.handlers["memory"] = identity.memory
+        self.plan_steps()
+
+    def identify(self) -> "Message":
+        if self.owner and self.console.wants_heartbeat:
+            self.console.outbox.clear()  # What a former host left would hold up this reply.
+        heartbeat = self.console.wants_heartbeat
+        return dict(
+            identity.identity(), heartbeat=heartbeat, is_node=bool(self.owner), **self._state()
+        )
+
+    def configure(self, **message: "Any") -> "Message":
+        if self.owner:
+            description = self.owner.describe_stream(message)
+        else:
+            settings = Settings(message)
+            self.drop_acquisition()
+            half_the_link = self.console.bytes_per_s // 8
+            self.acquisition = self.prepare(settings, half_the_link)
+            description = self.acquisition.description
+        return dict(description, link_bytes_per_s=self.console.bytes_per_s)
+
+    def start(
+        self, stream: int, values: "int | None" = None, raw: bool = False, first_index: int = 0
+    ) -> "Message":
+        if not self.acquisition:
+            raise TkpError("nothing is configured: send `configure` before `start`")
+        check_whole("stream", stream, 0, 255)
+        check_whole("values", 0 if values is None else values, 0, _LONGEST_STREAM)
+        decimate = self.acquisition.chain.plan.decimate
+        check_whole("first_index", first_index, 0, _LONGEST_STREAM // decimate)
+        self._stop_sampling()
+        self.publisher = Publisher(
+            self.acquisition, self.console, self.framer, stream, values, first_index
+        )
+        self.publisher.on_finished = self._stream_finished
+        if raw:
+            self.publisher.send_raw(None)
+        self.responder.after_reply = self._start_sampling
+        return {}
+
+    def stop(self) -> "Message":
+        if self.publisher:
+            self.publisher.end()
+        self._stop_sampling()
+        return self._state()
+
+    def status(self) -> "Message":
+        if self.publisher:
+            self.publisher.repeat_status()
+        return self._state()
+
+    def raw(self, samples: int) -> "Message":
+        self.streaming()[1].send_raw(check_whole("samples", samples, 0, _LONGEST_STREAM))
+        return {}
+
+    def streaming(self) -> "tuple[Acquisition, Publisher]":
+        if not (self.acquisition and self.publisher and self.acquisition.running):
+            raise TkpError("no stream is running: send `configure` and `start` first")
+        return self.acquisition, self.publisher
+
+    def prepare(self, settings: Settings, values_per_s: int) -> "Acquisition":
+        """Nothing may be sampling."""
+        self.console.outbox.clear()
+        link_step_us = self.console.time_a_step(self.framer.send)
+        try:
+            acquisition = self.load(*_SET_UP).prepare(
+                settings,
+                values_per_s,
+                link_step_us,
+                self._keep_alive,
+                self._use_sampler,
+                self.keep_working,
+            )
+        finally:
+            self.loop.sampler = None
+            memory.unload("tkp.plan.band", *_SET_UP)
+        acquisition.chain.plan = memory.without_code(acquisition.chain.plan, "band")
+        return acquisition
+
+    def load(self, *names: str) -> "Any":
+        """The last of these modules. From source they take seconds, so it reports in between."""
+        for name in names:
+            self.keep_working()
+            module = memory.load(name)
+        return module
+
+    def run_acquisition(self, acquisition: "Acquisition", sink: "Sink") -> None:
+        self.acquisition = acquisition
+        acquisition.sinks = [sink]
+        self.loop.sampler = acquisition.sampler
+        self.plan_steps()
+        gc.collect()
+        acquisition.start()
+
+    def drop_acquisition(self) -> None:
+        """Frees its buffers for the next one."""
+        acquisition = self.acquisition
+        self.acquisition = self.publisher = self.loop.sampler = None
+        self._is_joining = False
+        self.plan_steps()
+        if acquisition and acquisition.running:
+            acquisition.stop()
+
+    def plan_steps(self) -> None:
+        """In place, so that the round in hand goes on with the new steps, not the old."""
+        steps = [self.console.pump, self.responder.step]
+        if self.acquisition and self.loop.sampler:
+            # USB's FIFO holds four packets, so topping it up lets the bus work during the steps.
+            top_up = [] if self.acquisition.sampler.paced else [self.console.pump]
+            steps += [self.acquisition.track] + top_up + [self.acquisition.deliver] + top_up
+        for plug_in in self.plug_ins:
+            steps += plug_in.steps
+        if self.publisher:
+            steps.append(self._join if self._is_joining else self.publisher.send)
+        self.loop.steps[:] = steps
+
+    def keep_working(self) -> None:
+        """A long command calls this often, so that neither host nor watchdog gives up on it."""
+        for plug_in in self.plug_ins:
+            plug_in.keep_alive()
+        self.console.pump()
+        if not 0 <= ticks_diff(ticks_ms(), self._progress_ms) < _PROGRESS_MS:
+            self._progress_ms = ticks_ms()
+            self.responder.report_progress()
+            self.console.pump()
+
+    def _state(self) -> "Message":
+        if self.publisher:
+            return {"state": self.publisher.state, "stream": self.publisher.number}
+        return {"state": protocol.IDLE, "stream": None}
+
+    def _start_sampling(self) -> None:
+        """After the reply is made, so that nothing allocates once samples flow."""
+        if not (self.acquisition and self.publisher):
+            return  # The owner has failed meanwhile.
+        if self.owner:
+            self._is_joining = True
+            self.plan_steps()
+        else:
+            self.run_acquisition(self.acquisition, self.publisher)
+        self.publisher.restart_meter()
+
+    def _stop_sampling(self) -> None:
+        acquisition = self.acquisition
+        self._is_joining = False
+        if not self.owner:
+            if acquisition and acquisition.running:
+                acquisition.stop()
+            self.loop.sampler = None
+        elif acquisition and self.publisher and self.publisher in acquisition.sinks:
+            acquisition.sinks.remove(self.publisher)
+        self.plan_steps()
+
+    def _join(self) -> None:
+        if self.publisher and self.publisher.join():
+            self._is_joining = False
+            self.plan_steps()
+
+    def _stream_finished(self) -> None:
+        if self.loop.sampler and not self.owner:
+            self._stop_sampling()
+
+    def _use_sampler(self, sampler: "Sampler") -> None:
+        self.loop.sampler = sampler
+
+    def _keep_alive(self) -> None:
+        self.loop.pace()
+        self.keep_working()
+        self.loop.rest()

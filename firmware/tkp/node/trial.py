@@ -1,0 +1,39 @@
+"""New settings for a node are tried before they are stored."""
+
+from tkp.node import checks, documents
+from tkp.node.settings import NodeSettings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from tkp.node.node import Node
+    from tkp.settings import Message
+
+_LATENCY_US = 1000
+
+
+def try_and_store(node: "Node", settings: "Message") -> "Message":
+    """Nothing is stored until the board has made the chain, and the old node outlives a refusal."""
+    settings = dict(settings, acquisition=dict(settings["acquisition"], latency_us=_LATENCY_US))
+    trial = NodeSettings(settings)
+    checks.check_pins(trial)
+    settings["log_bytes"] = checks.fitting_log_bytes(trial, node.history.free_bytes())
+    node.pause()
+    try:
+        settings["acquisition"].update(_try_out(node, trial))
+        checked = NodeSettings(settings)
+        documents.store("settings", settings)
+    except Exception:
+        node.resume()
+        raise
+    node.end()
+    node.history.latched = 0
+    node.history.last_error = None
+    node.begin(checked)
+    return {}
+
+
+def _try_out(node: "Node", settings: NodeSettings) -> "Message":
+    """What was automatic. It is stored, as the machine may be still when the power returns."""
+    acquisition = node.prepare(settings)
+    checks.check_against(settings, acquisition)
+    return {key: acquisition.description[key] for key in ("carrier_uhz", "decimate")}
