@@ -27,6 +27,9 @@ _HEARTBEAT_BYTES = 256
 _BAUD_ERRORS: tuple[type[Exception], ...] = (*PORT_ERRORS, ValueError)
 _UNPRINTABLE = re.compile(r"[^\t\n -~\xa0-\U0010ffff]")
 
+# By port, the clocks of the boards that this program emulates, in seconds.
+MODEL_CLOCKS: dict[str, Callable[[], float]] = {}
+
 
 def text_lines(text: str) -> list[str]:
     """A board's stray text, without blank lines and whatever could steer a terminal."""
@@ -39,7 +42,8 @@ def show_text(text: str) -> None:
 
 
 class Channel:
-    """`patience` stretches every timeout, for a board that runs slower than real time.
+    """Its time limits run on `clock_s`: an emulated board's own clock, so that they are as strict
+    as on a real one, or else the PC's, slowed down by `patience`.
 
     Frames other than replies gather in `frames`. Stray text goes to `on_text`.
     """
@@ -49,6 +53,7 @@ class Channel:
     ) -> None:
         self.port = port
         self.patience = patience
+        self.clock_s = MODEL_CLOCKS.get(port, lambda: time.monotonic() / patience)
         self.on_text = on_text
         self.decoder = FrameDecoder()
         self.frames: deque[bytes] = deque()
@@ -69,8 +74,8 @@ class Channel:
     def command(self, name: str, **arguments: Any) -> dict[str, Any]:
         """Sends it until it is answered. The board runs it only once."""
         line = self.new_command(name, arguments)
-        self._answered_at_s = time.monotonic() - _READ_S
-        while time.monotonic() - self._answered_at_s < _ANSWER_S * self.patience:
+        self._answered_at_s = self.clock_s() - _READ_S
+        while self.clock_s() - self._answered_at_s < _ANSWER_S:
             self._write_line(line)
             if (reply := self.await_reply(_RETRY_S)) is not None:
                 if "error" in reply:
@@ -142,10 +147,10 @@ class Channel:
         self, seconds: float, until: Callable[[], bool] = bool
     ) -> dict[str, Any] | None:
         """The wait starts afresh whenever the board says that it is working on the command."""
-        began_s = time.monotonic()
+        began_s = self.clock_s()
         while self._reply is None and not until():
             wait_s = _ANSWER_S / 2 if self._answered_at_s > began_s else seconds
-            if time.monotonic() > max(began_s, self._answered_at_s) + wait_s * self.patience:
+            if self.clock_s() > max(began_s, self._answered_at_s) + wait_s:
                 break
             self.pump()
         return self._reply
@@ -173,7 +178,7 @@ class Channel:
             except (ValueError, TypeError, RecursionError):
                 self.decoder.bad_frames += 1
                 return
-            self._answered_at_s = time.monotonic()
+            self._answered_at_s = self.clock_s()
             self._reply = None if reply.get("working") else reply
 
     def _set_port_baud(self, baud: int) -> None:
@@ -185,6 +190,7 @@ class Channel:
             ) from None
 
     def _unplugged(self) -> UnpluggedError:
+        self.clock_s()  # An emulator that has stopped raises its own reason here.
         return UnpluggedError(
             f"the board on {self.port} is gone: check its cable and power, and that no other "
             "program has the port open"

@@ -1,7 +1,6 @@
 """Gets the firmware to answer, from whatever state the board is in."""
 
 import re
-import time
 from typing import Any
 
 from tkp.link.protocol import NODE_STARTING
@@ -14,6 +13,7 @@ _WAKE_AFTER_S = 4.0
 _WAKE_AGAIN_S = 6.0
 _GIVE_UP_S = 15.0
 _NODE_START_S = 10.0
+_INTERRUPT_S = 0.1
 _INTERRUPT = b"\r\x03"
 # Leave the raw REPL, and start the firmware from the friendly one.
 _START_FIRMWARE = b"\x02\rimport tkp.app; tkp.app.run()\r"
@@ -38,33 +38,35 @@ def wake(channel: Channel) -> dict[str, Any]:
 
 def _identify(channel: Channel, heard: list[str]) -> dict[str, Any]:
     line = b"\r" + channel.new_command("identify", {})
-    began_s = time.monotonic()
-    wake_at_s = began_s + _WAKE_AFTER_S * channel.patience
+    began_s = channel.clock_s()
+    wake_at_s = began_s + _WAKE_AFTER_S
     heard_before_waking: int | None = None
 
     def at_repl() -> bool:
         return heard_before_waking is None and ">>> " in "".join(heard[-20:])
 
     def extra_s() -> float:
-        return _NODE_START_S * channel.patience if NODE_STARTING in "".join(heard) else 0
+        return _NODE_START_S if NODE_STARTING in "".join(heard) else 0
 
-    while time.monotonic() < began_s + _GIVE_UP_S * channel.patience + extra_s():
+    while channel.clock_s() < began_s + _GIVE_UP_S + extra_s():
         channel.write(line)
         if (identity := channel.await_reply(_ASK_EVERY_S, until=at_repl)) is not None:
             return identity
         if heard_before_waking is not None:
             _check_start_up("".join(heard[heard_before_waking:]), channel.port)
-        if at_repl() or time.monotonic() > wake_at_s + extra_s():
+        if at_repl() or channel.clock_s() > wake_at_s + extra_s():
             channel.write(_INTERRUPT)
             channel.new_command("identify", {})  # An answer from before the interrupt is void.
-            channel.await_reply(0.1 / channel.patience**0.5)
+            channel.await_reply(_INTERRUPT_S)
             heard_before_waking = len(heard)
             channel.write(_START_FIRMWARE)
             line = channel.new_command("identify", {})
-            wake_at_s = time.monotonic() + _WAKE_AGAIN_S * channel.patience
+            wake_at_s = channel.clock_s() + _WAKE_AGAIN_S
     raise NoAnswerError(
         f"nothing on {channel.port} answers as MicroPython: check the port with `tkp ports`, and "
-        "on a new board run `tkp flash`, then `tkp deploy`"
+        "on a new board run `tkp flash`, then `tkp deploy`. A program that has turned Ctrl-C off "
+        "(`micropython.kbd_intr(-1)`) also keeps the tools out: erase the board's files, a Pico's "
+        "with Raspberry Pi's flash_nuke.uf2"
     )
 
 
