@@ -4,7 +4,8 @@ import json
 import math
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -16,13 +17,16 @@ from tkp.plan.geometry import Plan
 from tkp_host.analysis import Envelope, reach_hz
 from tkp_host.analysis.spectrum import check_range
 from tkp_host.cli import options
-from tkp_host.cli.inputs import open_input, warn
+from tkp_host.cli.inputs import Input, warn
 from tkp_host.cli.outputs import check_outputs, overwrite
 from tkp_host.errors import InputError, SettingsError
 from tkp_host.files import Signal, Source, Stretch, replacing
 from tkp_host.files.outputs import is_dash, starting_with
 from tkp_host.files.recording import metadata
 from tkp_host.files.signal import MAX_SAMPLES_IN_MEMORY
+from tkp_host.reference.loudness import tone_amplitude
+
+_FEWEST_SAMPLES = 16
 
 part = options.together(
     click.option("--start", type=options.NUMBER, metavar="S", help="Use the file from this time."),
@@ -56,15 +60,12 @@ def outputs(csv_help: str) -> options.Decorator:
 
 
 @dataclass(frozen=True)
-class Job:
+class Job(Input):
     """The arguments that the three commands have in common."""
 
-    file: Path
     start: float | None
     stop: float | None
     seconds: float | None
-    channel: str | None
-    fs: float | None
     output: Path | None
     plot: Path | None
     as_json: bool
@@ -75,7 +76,7 @@ def split(arguments: dict[str, Any], *csv_starts: str) -> tuple[Job, dict[str, A
 
     `csv_starts` are the title rows by which the command's earlier results are known.
     """
-    job = Job(*(arguments.pop(field.name) for field in fields(Job)))
+    job = Job.taken_from(arguments)
     check_outputs(
         job.output,
         job.plot,
@@ -94,12 +95,15 @@ def read_part(
 
     An envelope that lacks no more than the share `most_missing` comes whole, with NaN in its gaps.
     """
-    with open_input(job.file, job.channel, job.fs) as source:
+    with job.open() as source:
         if job.seconds:
             from_s = source.start_s if job.start is None else max(job.start, source.start_s)
             source = source.until(from_s + job.seconds)
         stretches = _stretches_between(source, job.start, job.stop)
         first, length = stretches[0].start, stretches[-1].stop - stretches[0].start
+        if inside := tuple(Stretch(a.stop, b.start) for a, b in pairwise(stretches)):
+            line = source.first_gap_line if inside[0] == source.gaps[0] else None
+            warn(replace(source, gaps=inside, first_gap_line=line).describe_gaps())
         missing = 1 - sum(stretch.length for stretch in stretches) / length
         is_whole = source.is_envelope and missing <= most_missing and length <= most_samples
         if len(stretches) == 1 or not is_whole:
@@ -108,6 +112,11 @@ def read_part(
                 raise InputError(
                     f"{longest.length:,} samples are too many: this command takes {most_samples:,} "
                     f"({most_samples / source.fs:.4g} s), so choose a part with --start and --stop"
+                )
+            if len(stretches) > 1 and longest.length < _FEWEST_SAMPLES:
+                raise InputError(
+                    f"{source.name} has so many holes that at most {longest.length} samples are "
+                    "in a row: record it again without losses, or fill them in"
                 )
             if len(stretches) > 1:
                 start_s, stop_s = map(source.time_of, longest)
@@ -178,12 +187,19 @@ def searched_range(range_hz: tuple[float, float] | None, envelope: Envelope) -> 
     return low_hz, high_hz
 
 
-def describe_chain(plan: Plan | None) -> dict[str, Any]:
-    """The settings for JSON, after saying them on standard error."""
-    if plan:
-        chain = f"Carrier {plan.carrier_hz:.6g} Hz, lag {plan.lag}, decimation {plan.decimate}"
-        click.echo(chain, err=True)
-    return {name: getattr(plan, name, None) for name in ("fs_hz", "carrier_hz", "lag", "decimate")}
+def describe_chain(signal: Signal, envelope: Envelope) -> dict[str, Any]:
+    """The settings and the carrier's amplitude for JSON, after saying them on standard error."""
+    amplitude = None
+    if plan := envelope.plan:
+        carrier = f"Carrier {plan.carrier_hz:.6g} Hz, lag {plan.lag}, decimation {plan.decimate}"
+        if not signal.is_envelope:
+            amplitude = tone_amplitude(signal.samples, plan.carrier_hz / signal.fs)
+            carrier += f", amplitude {amplitude:.4g} {signal.unit}".rstrip()
+        click.echo(carrier, err=True)
+    for message in envelope.warnings:
+        warn(message)
+    settings = ("fs_hz", "carrier_hz", "lag", "decimate")
+    return {name: getattr(plan, name, None) for name in settings} | {"carrier_amplitude": amplitude}
 
 
 def write_columns(path: Path | None, columns: Mapping[str, NDArray[np.float64]]) -> None:

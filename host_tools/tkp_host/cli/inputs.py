@@ -2,46 +2,53 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any, Self
 
 import click
 
 from tkp_host.cli import options
-from tkp_host.files import Signal, Source, Stretch, open_source
+from tkp_host.files import Source, open_source
+from tkp_host.files.quantities import TIME_UNITS
 
-file_argument = click.argument("file", type=options.FILE_OR_DASH)
+file_argument = options.together(
+    click.argument("file", type=options.FILE_OR_DASH),
+    click.option(
+        "--time-unit",
+        metavar="|".join(TIME_UNITS),
+        help="The unit of the file's times; supplies or overrides its own.",
+    ),
+    click.option("--sheet", metavar="NAME", help="A workbook's sheet.  [default: the longest]"),
+)
 
 
 def warn(message: str) -> None:
     click.echo(f"Warning: {message}", err=True)
 
 
-@contextmanager
-def open_input(path: Path | str, channel: str | None, fs: float | None) -> Iterator[Source]:
-    """The open file, after saying on standard error what is in it."""
-    with open_source(path, channel, fs=fs) as source:
-        click.echo(f"Read {source.describe()}", err=True)
-        for message in source.warnings:
-            warn(message)
-        if source.gaps:
-            warn(source.describe_gaps())
-        yield source
+@dataclass(frozen=True)
+class Input:
+    """The arguments that say which signal to read."""
 
+    file: Path
+    channel: str | None
+    fs: float | None
+    time_unit: str | None
+    sheet: str | None
 
-def read_input(
-    path: Path | str, channel: str | None, fs: float | None, *, at_s: float | None = None
-) -> Signal:
-    """An unbroken signal. Of a recording with gaps: its stretch nearest `at_s`, or its longest."""
-    with open_input(path, channel, fs) as source:
-        if not source.gaps:
-            return source.load()
+    @classmethod
+    def taken_from(cls, arguments: dict[str, Any]) -> Self:
+        return cls(*(arguments.pop(field.name) for field in fields(cls)))
 
-        def rank(stretch: Stretch) -> float:
-            if at_s is None:
-                return -stretch.length
-            return max(source.time_of(stretch.start) - at_s, at_s - source.time_of(stretch.stop))
-
-        stretch = min(source.stretches(), key=rank)
-        start_s, stop_s = map(source.time_of, stretch)
-        warn(f"using only the unbroken stretch from {start_s:.6g} s to {stop_s:.6g} s")
-        return source.load(stretch)
+    @contextmanager
+    def open(self) -> Iterator[Source]:
+        """The open file, after saying on standard error what is in it. Its gaps are not told:
+        they may lie outside the part that is used."""
+        with open_source(
+            self.file, self.channel, fs=self.fs, time_unit=self.time_unit, sheet=self.sheet
+        ) as source:
+            click.echo(f"Read {source.describe()}", err=True)
+            for message in source.warnings:
+                warn(message)
+            yield source

@@ -1,58 +1,35 @@
-"""Signals in named arrays: .npy, .npz and MATLAB files, with structs nested to any depth."""
+"""Signals in named arrays, as in .npy, .npz and MATLAB files, with structs nested to any depth."""
 
 import math
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tkp_host.errors import InputError
 from tkp_host.files import npy
 from tkp_host.files.quantities import is_time_title, seconds_per, stated_rate_hz, unit_symbol
 from tkp_host.files.request import Request
-from tkp_host.files.signal import Source
-from tkp_host.files.timebase import (
-    UnevenTimeError,
-    fit_timebase,
-    rises_like_time,
-    simplest_rate_hz,
-)
+from tkp_host.files.signal import Source, varies
+from tkp_host.files.timing.rate import Axis, even_source, timed_source
+from tkp_host.files.timing.stamps import rises_like_time
 
 MAX_BYTES = 2_000_000_000
 _MAX_CHANNELS = 4096
+_MAX_STAMPS = MAX_BYTES // 32
 _STAMPS_LOOKED_AT = 100_000
 
 
-def open_mat(request: Request) -> Source:
-    from scipy.io import loadmat, matlab
-
-    request.refuse_larger_than(MAX_BYTES, "a MATLAB file")
-    try:
-        with request.path.open("rb") as file:
-            variables = loadmat(file, simplify_cells=True)
-    except NotImplementedError:
-        raise request.error("MATLAB's v7.3 format is not read: save it with '-v7'") from None
-    except (matlab.MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error) as error:
-        raise request.error(f"it is damaged or cut off ({error}): copy it again") from None
-    return open_arrays(request, {k: v for k, v in variables.items() if not k.startswith("__")})
-
-
-def open_npz(request: Request) -> Source:
-    try:
-        with zipfile.ZipFile(request.path) as archive:
-            members = archive.infolist()
-        if all(member.filename.endswith(".npy") for member in members):
-            size = sum(member.file_size for member in members)
-            request.refuse_larger_than(MAX_BYTES, "an .npz file", size)
-            with np.load(request.path) as arrays:
-                variables = {name: _plain(arrays, name) for name in arrays}
-            return open_arrays(request, variables)
-    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
-        raise request.error(f"it is damaged or cut off ({error}): copy it again") from None
-    raise request.error("it is a workbook or a ZIP archive: save the table as CSV, or unpack it")
+def open_npz(request: Request, archive: zipfile.ZipFile) -> Source:
+    size = sum(member.file_size for member in archive.infolist())
+    request.refuse_larger_than(MAX_BYTES, "an .npz file", size)
+    with np.load(request.path) as arrays:
+        variables = {name: _plain(arrays, name) for name in arrays}
+    return open_arrays(request, variables)
 
 
 def _plain(arrays: Mapping[str, NDArray], name: str) -> NDArray | None:
@@ -73,27 +50,26 @@ def open_arrays(request: Request, variables: Mapping[str, Any]) -> Source:
     if not columns:
         raise request.error("it has no vector or matrix of numbers: save the samples as one")
     names = sorted(columns, key=lambda name: -len(columns[name]))
-    name = names[request.pick(names)]
+
+    def is_signal(index: int) -> bool:
+        values = columns[names[index]]
+        is_long = len(values) == len(columns[names[0]])
+        return is_long and (
+            values.dtype.kind == "c" or varies(partial(npy.piece, values), len(values))
+        )
+
+    name = names[index := request.pick(names, is_signal)]
     values = columns[name]
     if values.dtype.kind == "c":
-        raise request.error(f"channel {name} is complex: save its real part")
+        raise request.complex_samples(name)
     clocks = {key: clock for key, clock in clocks.items() if len(clock) == len(values)}
-    rate_hz, start_s = (None, 0.0) if request.fs else _timing(request, name, leaves, clocks)
     units = {
         key: str(leaf)
         for key, leaf in leaves.items()
         if leaf.dtype.kind == "U" and _field(key).casefold() in ("unit", "units", "yunits")
     }
-    return Source(
-        name=request.name,
-        fs=request.rate(rate_hz),
-        unit=unit_symbol(next(iter(_nearest(name, units).values()), "")),
-        channel=name,
-        channel_count=len(names),
-        start_s=start_s,
-        length=len(values),
-        fetch=partial(npy.piece, values),
-    )
+    unit = unit_symbol(next(iter(_nearest(name, units).values()), ""))
+    return _timed(request, name, values, leaves, clocks).named(names, index, unit)
 
 
 def _leaves(name: str, value: Any) -> Iterator[tuple[str, NDArray]]:
@@ -129,34 +105,47 @@ def _rises(values: NDArray) -> bool:
     return values.dtype.kind != "c" and rises_like_time(npy.piece(values, 0, _STAMPS_LOOKED_AT))
 
 
-def _timing(
-    request: Request, channel: str, leaves: dict[str, NDArray], clocks: dict[str, NDArray]
-) -> tuple[float | None, float]:
-    """The rate and the first sample's time, from a field or else from a time vector."""
+def _timed(
+    request: Request,
+    channel: str,
+    values: NDArray,
+    leaves: dict[str, NDArray],
+    clocks: dict[str, NDArray],
+) -> Source:
+    """A stated rate beats a time vector, unless that shows holes or uneven times."""
     numbers = {k: float(v) for k, v in leaves.items() if v.size == 1 and v.dtype.kind in "iuf"}
     rates = {k: hz for k, v in numbers.items() if (hz := stated_rate_hz(_field(k), v))}
     if not rates and not clocks:  # The bare word may also mean a shaft's rate, so it comes last.
         rates = {k: v for k, v in numbers.items() if _field(k).lower() == "rate" and v > 0}
-    if rates := _nearest(channel, rates):
-        if not math.isclose(min(rates.values()), max(rates.values()), rel_tol=1e-4):
-            stated = ", ".join(f"{key} gives {hz:g} Hz" for key, hz in rates.items())
-            raise request.error(f"its rates disagree ({stated}): pass --fs HZ")
-        return next(iter(rates.values())), 0.0
-    for name, clock in _nearest(channel, clocks).items():
-        scale = seconds_per(_field(name).rpartition("_")[2])
-        request.refuse_larger_than(MAX_BYTES // 4, "a time vector without --fs", clock.nbytes)
-        stamps = np.asarray(clock, dtype=np.float64)
-        if not np.isfinite(stamps).all():
-            raise request.error("its time vector has NaN or infinite values: pass --fs HZ")
-        try:
-            step = fit_timebase(stamps).step
-        except UnevenTimeError as error:
-            raise request.error(
-                f"at sample {error.row} {error}: cut it there, or pass --fs HZ to ignore the times"
-            ) from None
-        if scale or step < 0.999:  # Whole numbers may count samples, or any unit of time.
-            return simplest_rate_hz(step * (scale or 1)), float(stamps[0]) * (scale or 1)
-    return None, 0.0
+    rates = _nearest(channel, rates)
+    if (
+        rates
+        and not request.fs
+        and not math.isclose(min(rates.values()), max(rates.values()), rel_tol=1e-4)
+    ):
+        stated = ", ".join(f"{key} gives {hz:g} Hz" for key, hz in rates.items())
+        raise request.error(f"its rates disagree ({stated}): pass --fs HZ")
+    rate_hz = request.fs or next(iter(rates.values()), None)
+    for name, clock in list(_nearest(channel, clocks).items())[:1]:
+        if not rate_hz:
+            return timed_source(request, values, _axis(request, name, clock), {})
+        with suppress(InputError):
+            source = timed_source(request, values, _axis(request, name, clock), rates)
+            if source.gaps or source.rate_remark.startswith("resampled"):
+                return source
+    return even_source(request, values, request.rate(rate_hz))
+
+
+def _axis(request: Request, name: str, clock: NDArray) -> Axis:
+    if len(clock) > _MAX_STAMPS:
+        raise request.error(
+            f"its {len(clock):,} times are too many to check: if they are even, pass --fs HZ"
+        )
+    stamps = np.asarray(clock, dtype=np.float64)
+    if not np.isfinite(stamps).all():
+        raise request.error("its time vector has NaN or infinite values: mend or remove those")
+    unit = _field(name).rpartition("_")[2]
+    return Axis(stamps, name or "the first column", unit=unit if seconds_per(unit) else "")
 
 
 def _field(name: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import soundfile
 
 from tkp_host.files.request import Request
-from tkp_host.files.signal import BLOCK_SAMPLES, Samples, Source
+from tkp_host.files.signal import BLOCK_SAMPLES, Samples, Source, varies
 
 MAGIC = (
     *(b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"FORM", b"caff", b".snd"),
@@ -21,6 +21,8 @@ UNIT = "FS"
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 _COMPANDED_PEAKS = {"ULAW": 32124 / 32768, "ALAW": 32256 / 32768}
 _STRAY_BYTES = 4096  # Some recorders pad to a whole sector.
+_MISCOUNTED_BYTES = 128  # Others count a header as part of the samples.
+_DITHER = 4 / 32768
 _REMEDY = "copy it again, or open it in an audio editor and save what is left"
 
 
@@ -29,28 +31,29 @@ def open_audio(request: Request, stack: ExitStack) -> Source:
     stack.callback(reader.close)
     sound = reader.sound
     with request.path.open("rb") as file:
-        _refuse_cut_off(request, file, sound)
-    return Source(
+        warnings = _check_length(request, file, sound)
+
+    def has_sound(column: int) -> bool:
+        reader.column = column
+        return varies(reader.fetch, sound.frames, _DITHER)
+
+    names = [str(column) for column in range(sound.channels)]
+    reader.column = request.pick(names, has_sound)
+    source = Source(
         name=request.name,
         fs=request.rate(sound.samplerate),
-        unit=UNIT,
-        channel=str(reader.column),
-        channel_count=sound.channels,
         clip_levels=_clip_levels(sound),
         length=sound.frames,
         fetch=reader.fetch,
     )
+    return source.named(names, reader.column, UNIT, *warnings)
 
 
 class _Reader:
     def __init__(self, request: Request) -> None:
         self._request = request
         self._open()
-        try:
-            self.column = request.pick([str(i) for i in range(self.sound.channels)])
-        except ValueError:
-            self.close()
-            raise
+        self.column = 0
 
     def _open(self) -> None:
         self._file = self._request.path.open("rb")
@@ -107,7 +110,7 @@ def _clip_levels(sound: soundfile.SoundFile) -> tuple[float, float] | None:
     return -peak, peak
 
 
-def _refuse_cut_off(request: Request, file: BinaryIO, sound: soundfile.SoundFile) -> None:
+def _check_length(request: Request, file: BinaryIO, sound: soundfile.SoundFile) -> list[str]:
     """libsndfile quietly reads as much as there is, so compare that with the header's promise."""
     size = request.path.stat().st_size
     if sound.format in ("WAV", "WAVEX", "RF64"):
@@ -118,6 +121,8 @@ def _refuse_cut_off(request: Request, file: BinaryIO, sound: soundfile.SoundFile
                 "finished or outgrew 4 GB: import it as raw data in an audio editor and save it"
             )
         missing = (promised or 0) - size
+        if 0 < missing <= _MISCOUNTED_BYTES and sound.frames:
+            return [f"{request.name} ends {missing} bytes short of what its header promises"]
     else:
         logged = re.search(r"(?:SSND|riff|Data Size)\s*: (\d+) \(should be (\d+)", sound.extra_info)
         missing = int(logged[1]) - int(logged[2]) if logged else 0
@@ -128,6 +133,7 @@ def _refuse_cut_off(request: Request, file: BinaryIO, sound: soundfile.SoundFile
         )
     if sound.frames >= 1 << 62:
         raise request.error(f"it was never finished, and does not state its length: {_REMEDY}")
+    return []
 
 
 def _chunk_follows(file: BinaryIO, position: int) -> bool:

@@ -2,10 +2,12 @@
 
 import re
 
+TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "days")
+
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _SPELLED = {"milli": "m", "micro": "u", "mikro": "u", "nano": "n", "pico": "p"}
 _SECONDS = re.compile(r"(milli|mi[ck]ro|nano|pico|[munp]?)(?:s|secs?|seconde?s?|sek|sekunden?|seg)")
-_OTHER_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
+_OTHER_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0, "days": 86400.0}
 _OTHER_TIMES |= {"с": 1.0, "мс": 1e-3, "мкс": 1e-6, "秒": 1.0, "毫秒": 1e-3}
 _HERTZ = re.compile(r"([kmg]?)(?:hz|sa?/s(?:ec)?|sps|samples/s(?:ec(?:ond)?)?)?")
 _UNIT_NAMES = {"volt": "V", "volts": "V", "v": "V", "mv": "mV", "ampere": "A", "amps": "A"}

@@ -5,13 +5,17 @@ import shutil
 import sys
 import tempfile
 import warnings
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tkp_host.errors import InputError, SettingsError
-from tkp_host.files import arrays, audio, npy
+from tkp_host.files import arrays, audio, matlab, npy, tdms, uff, workbook
+from tkp_host.files.foreign import refuse_foreign
 from tkp_host.files.outputs import AnyPath, is_dash
+from tkp_host.files.quantities import TIME_UNITS, seconds_per
 from tkp_host.files.recording import reader as recordings
 from tkp_host.files.recording.raw import is_raw, open_raw
 from tkp_host.files.request import Request
@@ -20,14 +24,22 @@ from tkp_host.files.text.source import open_table
 from tkp_host.files.text.table import Table
 
 
-def read(path: AnyPath, channel: int | str | None = None, *, fs: float | None = None) -> Signal:
+def read(
+    path: AnyPath,
+    channel: int | str | None = None,
+    *,
+    fs: float | None = None,
+    time_unit: str | None = None,
+    sheet: str | None = None,
+) -> Signal:
     """One channel of a file, with its `.samples`, `.fs` and `.unit`.
 
-    `path` is audio, .npy, .npz, .mat, a text table or a recording; `-` is standard input.
+    `path` is audio, an array, a table, a workbook, TDMS, UFF or a recording; `-` is standard input.
     `channel` is a name, or a number from 0 that leaves out the time column. `fs` supplies or
-    overrides the rate. A recording's gaps are NaN, listed in `.gaps` and told by `InputWarning`.
+    overrides the rate, and `time_unit` (such as "ms") the unit of the file's times. `sheet` names
+    a workbook's sheet. Gaps are NaN, listed in `.gaps` and told by `InputWarning`.
     """
-    with open_source(path, channel, fs=fs) as source:
+    with open_source(path, channel, fs=fs, time_unit=time_unit, sheet=sheet) as source:
         signal = source.load()
     for message in (*signal.warnings, *([signal.describe_gaps()] if signal.gaps else [])):
         warnings.warn(message, InputWarning, stacklevel=2)
@@ -36,14 +48,21 @@ def read(path: AnyPath, channel: int | str | None = None, *, fs: float | None = 
 
 @contextmanager
 def open_source(
-    path: AnyPath, channel: int | str | None = None, *, fs: float | None = None
+    path: AnyPath,
+    channel: int | str | None = None,
+    *,
+    fs: float | None = None,
+    time_unit: str | None = None,
+    sheet: str | None = None,
 ) -> Iterator[Source]:
-    """As `read`, but audio and .npy files stay on disk until their blocks are asked for."""
+    """As `read`, but audio, .npy and TDMS files stay on disk until their blocks are asked for."""
     if fs is not None and not 0 < fs < math.inf:
         raise SettingsError(f"a sample rate of {fs} Hz cannot be: give more than 0")
+    if time_unit is not None and not seconds_per(time_unit):
+        raise SettingsError(f"{time_unit!r} is no unit of time: use {', '.join(TIME_UNITS)}")
     with ExitStack() as stack:
         name = "standard input" if is_dash(path) else str(path)
-        request = Request(_regular_file(path, stack), name, channel, fs)
+        request = Request(_regular_file(path, stack), name, channel, fs, time_unit, sheet)
         source = _open(request, stack)
         if not source.stretches():
             raise request.error("it holds no samples: record or export it again")
@@ -69,7 +88,7 @@ def _regular_file(path: AnyPath, stack: ExitStack) -> Path:
 
 def _open(request: Request, stack: ExitStack) -> Source:
     with request.path.open("rb") as file:
-        start = file.read(512)
+        start = file.read(2048)
     suffix = request.path.suffix.lower()
     if not start:
         raise request.error("it is empty: record or export it again")
@@ -81,12 +100,42 @@ def _open(request: Request, stack: ExitStack) -> Source:
             return open_raw(request, array)
         return arrays.open_arrays(request, {"": array})
     if start.startswith(b"PK\x03\x04"):
-        return arrays.open_npz(request)
+        return _open_archive(request)
+    if start.startswith(workbook.XLS_MAGIC):
+        return _open_table(workbook.sheet_table(request))
+    if start.startswith(matlab.HDF5_MAGIC):
+        return matlab.open_hdf5(request)
     if b" MAT-file" in start[:24] or (suffix == ".mat" and b"\0" in start):
-        return arrays.open_mat(request)
-    if b"\0" in start and start.startswith(audio.MAGIC):
+        return matlab.open_mat(request)
+    if b"\0" in start[:512] and start.startswith(audio.MAGIC):
         return audio.open_audio(request, stack)
-    table = Table(request)
+    if start.startswith(tdms.MAGIC):
+        return tdms.open_tdms(request, stack)
+    if uff.START.match(start):
+        return uff.open_uff(request)
+    refuse_foreign(request, start)
+    return _open_table(Table(request))
+
+
+def _open_archive(request: Request) -> Source:
+    try:
+        with zipfile.ZipFile(request.path) as archive:
+            names = archive.namelist()
+            if all(name.endswith(".npy") for name in names):
+                return arrays.open_npz(request, archive)
+            if "xl/workbook.xml" not in names:
+                raise request.error(
+                    "it is a ZIP archive, or a workbook other than .xlsx or .xls: unpack it, "
+                    "or save the table as .xlsx or CSV"
+                )
+            workbook.refuse_large_xlsx(request, archive)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise request.damaged(error) from None
+    return _open_table(workbook.sheet_table(request))
+
+
+def _open_table(table: Table) -> Source:
     if recordings.has_recording_columns(table.titles):
-        return recordings.envelope_source(request, recordings.from_table(request, table))
-    return open_table(request, table)
+        recording = recordings.from_table(table.request, table)
+        return recordings.envelope_source(table.request, recording)
+    return open_table(table)

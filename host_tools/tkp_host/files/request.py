@@ -1,10 +1,13 @@
 """What the user asked of a file, and the answers that every reader gives in the same words."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from tkp_host.errors import InputError, SettingsError
+from tkp_host.files.signal import shortened
 
 _NAMES_SHOWN = 12
 
@@ -17,6 +20,8 @@ class Request:
     name: str
     channel: int | str | None = None
     fs: float | None = None
+    time_unit: str | None = None
+    sheet: str | None = None
 
     def error(self, message: str, line: int | None = None) -> InputError:
         where = self.name if line is None else f"{self.name}, line {line}"
@@ -29,10 +34,13 @@ class Request:
             raise self.error(f"{why_not}: pass --fs HZ (in Python, fs=)")
         return float(rate_hz)
 
-    def pick(self, names: Sequence[str]) -> int:
-        """The wanted channel's index: a number from 0, a name, or a part of just one name."""
+    def pick(self, names: Sequence[str], is_signal: Callable[[int], bool] = lambda _: True) -> int:
+        """The wanted channel's index: a number from 0, a name, or a part of just one name.
+
+        The default is the first that holds a signal.
+        """
         if self.channel is None:
-            return 0
+            return next(filter(is_signal, range(len(names))), 0) if len(names) > 1 else 0
         wanted = str(self.channel).strip().casefold()
         if wanted.isdecimal():
             matches = [int(wanted)] if int(wanted) < len(names) else []
@@ -43,13 +51,29 @@ class Request:
         if len(matches) == 1:
             return matches[0]
         listed = [name if name == str(i) else f"{i} ({name})" for i, name in enumerate(names)]
-        if len(listed) > _NAMES_SHOWN:
-            listed[_NAMES_SHOWN - 1 : -1] = ["..."]
         problem = "several channels like" if matches else "no channel"
         raise SettingsError(
             f"{self.name} has {problem} {self.channel!r}: pass --channel with one of "
-            + ", ".join(listed)
+            + shortened(listed, _NAMES_SHOWN)
         )
+
+    def damaged(self, cause: Exception) -> InputError:
+        return self.error(f"it is damaged or cut off ({cause}): copy it again")
+
+    def complex_samples(self, channel: str) -> InputError:
+        return self.error(
+            f"channel {channel} holds complex (IQ) samples, whose envelope is their magnitude: "
+            "take abs() of them, which needs no tracker"
+        )
+
+    def library(self, module: str, kind: str) -> ModuleType:
+        """One of the readers in the `formats` extra."""
+        try:
+            return import_module(module)
+        except ImportError:
+            from tkp_host.extras import how_to_install
+
+            raise self.error(f"{kind} needs {module}: {how_to_install('formats')}") from None
 
     def refuse_larger_than(self, limit_bytes: int, kind: str, size: int | None = None) -> None:
         size = self.path.stat().st_size if size is None else size

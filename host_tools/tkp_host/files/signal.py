@@ -1,6 +1,6 @@
 """One channel of a file: whole in memory (`Signal`), or read a block at a time (`Source`)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
@@ -14,10 +14,23 @@ Samples = NDArray[np.float64]
 
 MAX_SAMPLES_IN_MEMORY = 250_000_000
 BLOCK_SAMPLES = 1 << 16
+_OTHERS_SHOWN = 6
 
 
 class InputWarning(UserWarning):
     """A file was read, but something in it deserves a look."""
+
+
+def shortened(names: Sequence[str], most: int) -> str:
+    """A list in words, without its middle if it is long."""
+    return ", ".join(names if len(names) <= most else [*names[: most - 1], "...", names[-1]])
+
+
+def varies(fetch: Callable[[int, int], Samples], length: int, beyond: float = 0.0) -> bool:
+    """Whether a channel is more than silent or constant. A live one shows it in its first block."""
+    first = fetch(0, min(1, length))
+    blocks = (fetch(at, min(at + BLOCK_SAMPLES, length)) for at in range(0, length, BLOCK_SAMPLES))
+    return any(not (np.abs(block - first) <= beyond).all() for block in blocks)
 
 
 class Stretch(NamedTuple):
@@ -41,11 +54,13 @@ class _Channel:
     unit: str = ""
     channel: str = "0"
     channel_count: int = 1
+    other_channels: tuple[str, ...] = ()
     start_s: float = 0.0
     is_envelope: bool = False
     carrier_hz: float | None = None
     clip_levels: tuple[float, float] | None = None
     gaps: tuple[Stretch, ...] = ()
+    first_gap_line: int | None = None
     warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -66,8 +81,8 @@ class _Channel:
     def describe(self) -> str:
         """One line: channel, unit, rate and length."""
         channel = "a recorded envelope" if self.is_envelope else f"channel {self.channel}"
-        if self.channel_count > 1:
-            channel += f" (one of {self.channel_count})"
+        if self.other_channels:
+            channel += f" (also {shortened(self.other_channels, _OTHERS_SHOWN)})"
         unit = f"in {self.unit}" if self.unit else "no unit"
         duration = f"{self.duration_s:.6g} s"
         if self.duration_s < 1000:
@@ -78,10 +93,15 @@ class _Channel:
         return f"{self.name}: {channel}, {unit}, {rate}, {len(self):,} samples, {duration}"
 
     def describe_gaps(self) -> str:
-        missing_s = sum(gap.length for gap in self.gaps) / self.fs
+        missing = sum(gap.length for gap in self.gaps)
         count = "1 gap," if len(self.gaps) == 1 else f"{len(self.gaps):,} gaps, the first"
-        first_s = self.time_of(self.gaps[0].start)
-        return f"{self.name} has {count} at {first_s:.6g} s, with {missing_s:.6g} s missing"
+        first = f"{self.time_of(self.gaps[0].start):.6g} s"
+        if self.first_gap_line:
+            first += f" (before line {self.first_gap_line})"
+        return (
+            f"{self.name} has {count} at {first}, with {missing / self.fs:.6g} s missing "
+            f"({missing:,} of {len(self):,} samples)"
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -110,6 +130,17 @@ class Source(_Channel):
         gaps = (Stretch(start, min(stop, length)) for start, stop in self.gaps if start < length)
         return replace(self, length=length, gaps=tuple(gaps))
 
+    def named(self, names: Sequence[str], index: int, unit: str, *warnings: str) -> "Source":
+        """As channel `index` of a file whose channels have these names."""
+        return replace(
+            self,
+            channel=names[index],
+            channel_count=len(names),
+            other_channels=(*names[:index], *names[index + 1 :]),
+            unit=unit,
+            warnings=(*warnings, *self.warnings),
+        )
+
     def blocks(self, stretch: Stretch, size: int = BLOCK_SAMPLES) -> Iterator[Samples]:
         """The samples of an unbroken stretch, at most `size` at a time."""
         for start in range(stretch.start, stretch.stop, size):
@@ -128,7 +159,8 @@ class Source(_Channel):
         if span.length > MAX_SAMPLES_IN_MEMORY:
             raise InputError(
                 f"{self.name} spans {span.length:,} samples, and the limit in memory is "
-                f"{MAX_SAMPLES_IN_MEMORY:,}: cut it, or shrink it with "
+                f"{MAX_SAMPLES_IN_MEMORY:,}{', gaps included' * bool(self.gaps)}: cut it, "
+                "or shrink it with "
                 "`tkp envelope FILE --decimate N -o OUT.npy`, which takes any length"
             )
         samples = np.full(span.length, np.nan)

@@ -6,15 +6,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from tkp.plan.geometry import Plan
 from tkp_host.block import Block, Flag
 from tkp_host.errors import InputError
 from tkp_host.files.signal import BLOCK_SAMPLES, Samples, Source, Stretch
-from tkp_host.reference import FloatChain, find_carrier
+from tkp_host.reference import FloatChain, SwingCheck, find_carrier
+from tkp_host.reference.loudness import tone_amplitude
 
 _WHOLE_SAMPLES = 1 << 20
 _REGIONS = 16
 _ENOUGH_CYCLES = 16
 _AVERAGED = 256
+_SAMPLES_TO_A_CYCLE = 256
 
 
 def carrier_of(
@@ -24,7 +27,11 @@ def carrier_of(
 ) -> float:
     """The carrier of the liveliest block in each of several regions that cover the whole file."""
     liveliest: dict[int, tuple[float, Samples]] = {}
-    is_short = len(source) <= _WHOLE_SAMPLES and not source.gaps
+    is_short = len(source) <= _WHOLE_SAMPLES
+    if is_short and source.gaps:  # Stretches that were pushed together would shift the tone.
+        samples = source.load().samples
+        filled = np.nan_to_num(samples - np.nanmean(samples))
+        source = replace(source, gaps=(), fetch=lambda start, stop: filled[start:stop])
     for stretch in source.stretches():
         at = stretch.start
         for block in source.blocks(stretch, _WHOLE_SAMPLES if is_short else BLOCK_SAMPLES):
@@ -66,7 +73,10 @@ def track(
     No window spans a gap: a new chain starts after it, on the same grid of values.
     """
     next_value = 0
+    span = new_chain().plan.span
     for stretch in source.stretches():
+        if stretch.length < span and source.gaps:
+            continue
         chain = new_chain()
         values_before = -(-stretch.start // chain.plan.decimate)
         at = start = values_before * chain.plan.decimate
@@ -83,6 +93,46 @@ def track(
                 block = replace(block, first_index=first, time_s=time_s, lost=lost)
             yield at, samples, block
             at += len(samples)
+
+
+class CarrierWatch:
+    """The carrier's amplitude, and whether the envelope accounts for the signal's swing."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._swing = SwingCheck(plan)
+        # A slow carrier is thinned out, so that a block holds enough of its cycles.
+        self._stride = max(1, int(plan.fs_hz / plan.carrier_hz / _SAMPLES_TO_A_CYCLE))
+        self._cycles_per_sample = self._stride * plan.carrier_hz / plan.fs_hz
+        self._held: list[Samples] = []
+        self._count = 0
+        self._next = 0
+        self._amplitude: float | None = None
+
+    def add(self, first_sample: int, samples: Samples) -> None:
+        if first_sample != self._next:
+            self._swing.gap()
+            self._measure()
+        self._next = first_sample + len(samples)
+        self._swing.feed(samples)
+        self._held.append(samples[-first_sample % self._stride :: self._stride].copy())
+        self._count += len(self._held[-1])
+        if self._count >= BLOCK_SAMPLES:
+            self._measure()
+
+    def amplitude(self) -> float | None:
+        """Its peak where it is strongest; None if no stretch holds a whole cycle."""
+        self._measure()
+        return self._amplitude
+
+    def warning(self, unit: str) -> str | None:
+        return self._swing.warning(unit)
+
+    def _measure(self) -> None:
+        fewest_cycles = 1 if self._amplitude is None else _ENOUGH_CYCLES
+        if self._count * self._cycles_per_sample >= fewest_cycles:
+            found = tone_amplitude(np.concatenate(self._held), self._cycles_per_sample)
+            self._amplitude = max(found, self._amplitude or 0.0)
+        self._held, self._count = [], 0
 
 
 @dataclass

@@ -9,7 +9,7 @@ from scipy.io import savemat, wavfile
 
 from tkp_host import read
 from tkp_host.errors import InputError, SettingsError
-from tkp_host.files import open_source, signal
+from tkp_host.files import InputWarning, matlab, open_source, signal
 
 TONE = 0.5 * np.cos(0.3 * np.arange(4000))
 TIME_S = np.arange(4000) / 2000
@@ -47,7 +47,7 @@ def test_cut_off_audio_is_noticed(tmp_path, container):
     soundfile.write(path, np.tile(TONE, 5), 8000, "PCM_16", format=container)
     assert len(read(path).samples) == 20000
     whole = path.read_bytes()
-    for kept in (len(whole) - 10, len(whole) // 2, 30):
+    for kept in (len(whole) - 200, len(whole) // 2, 30):
         path.write_bytes(whole[:kept])
         with pytest.raises(InputError, match="cut off"):
             read(path)
@@ -68,6 +68,42 @@ def test_wav_whose_header_was_not_kept_up(tmp_path, counted):
     path.write_bytes(whole[:40] + counted.to_bytes(4, "little") + whole[44:])
     with pytest.raises(InputError, match=f"leaves out the last {8000 - counted:,} bytes"):
         read(path)
+
+
+def test_wav_that_claims_a_few_bytes_too_many(tmp_path):
+    soundfile.write(path := tmp_path / "a.wav", TONE, 8000, "PCM_16")
+    whole = path.read_bytes()
+    path.write_bytes(whole[:40] + (8044).to_bytes(4, "little") + whole[44:])
+    with pytest.warns(InputWarning, match="44 bytes short"):
+        assert read(path).samples == pytest.approx(TONE, abs=1e-4)
+
+
+def test_default_channel_has_sound_even_if_it_starts_late(tmp_path):
+    late = np.r_[np.zeros(100_000), TONE]
+    dither = np.resize([0, 1, -1, 0], len(late)) / 32768
+    soundfile.write(path := tmp_path / "a.wav", np.c_[dither, late, np.roll(late, 9)], 8000)
+    assert "channel 1 (also 0, 2)" in read(path).describe()
+    assert read(path, 0).samples.max() < 1e-4
+    np.save(path := tmp_path / "a.npy", np.c_[0 * late, late])
+    assert read(path, fs=1).channel == "1"
+
+
+@pytest.mark.parametrize("stated", [{}, {"fs": 2000}])
+def test_hole_in_a_time_vector_is_a_gap(tmp_path, stated):
+    savemat(
+        path := tmp_path / "a.mat", {"t": np.delete(TIME_S, 70), "x": np.delete(TONE, 70)} | stated
+    )
+    with pytest.warns(InputWarning, match="1 gap"):
+        found = read(path)
+    assert (found.fs, found.gaps, found.samples[71]) == (2000, ((70, 71),), TONE[71])
+
+
+def test_mat_is_measured_before_it_is_expanded(tmp_path, monkeypatch):
+    savemat(path := tmp_path / "a.mat", {"a": 1, "s": {"x": np.zeros(10**6)}}, do_compression=True)
+    monkeypatch.setattr(matlab, "MAX_BYTES", 7_900_000)
+    monkeypatch.setattr("scipy.io.loadmat", None)
+    with pytest.raises(InputError, match="limit for a MATLAB file"):
+        read(path, fs=1)
 
 
 def test_nan_is_refused_with_its_place(tmp_path):
@@ -115,9 +151,9 @@ def test_mat_finds_signal_and_rate(tmp_path, variables, channel, fs):
     [
         ({"x": TONE}, "--fs"),
         ({"x": TONE, "fs": 5, "dt": 1}, "disagree"),
-        ({"x": TONE * 1j, "fs": 5}, "complex"),
+        ({"x": TONE * 1j, "fs": 5}, "IQ.*magnitude"),
         ({"note": "hello"}, "no vector"),
-        ({"t": np.delete(TIME_S, 70), "x": TONE[1:]}, "sample 70 the time jumps"),
+        ({"t": np.r_[TIME_S[:70], TIME_S[30:]], "x": np.resize(TONE, 4040)}, "sample 70 .* back"),
     ],
 )
 def test_mat_that_cannot_be_read(tmp_path, variables, message):

@@ -139,6 +139,32 @@ SHAPES = {
     "date and time apart": ("Date,Time,U\n" + rows("{day}/02/2025,{hms},{x}"), 1e3, "", "U"),
     "epoch": ("timestamp,z\n" + rows("{t:.3f},{x}", 0.01, 1.75e9), 100, "", "z"),
     "quoted decimal commas": ("t (s),U (V)\n" + comma(rows('"{t:.3f}","{x}"')), 1e3, "V", "U"),
+    "keyword before the titles": (";Rate, 64\n;Headers, time,Ax,Ay\n" + rows("{t:.6f},{x},{y}", 1 / 64), 64, "", "Ax"),
+    "keyword and no times": ("# Sampling Rate (Hz):= 100\n# Labels:= a\tb\n" + rows("{x}\t{y}"), 100, "", "a"),
+    "any word before the titles": ("DATA,t,p,q\n" + rows("{t:g},{x},{y}"), 1e3, "", "p"),
+    "titles by key": (
+        '"TraceName","CH1  ","CH4  "\n"BlockSize",400,400\n"VUnit","A ","V "\n"HUnit","s","s"\n'
+        '"Date","2024/01/02","2024/01/02"\n\n' + rows("{t:E},{x},{y}"),
+        1e3, "A", "CH1",
+    ),
+    "last setting is no title": (
+        "Memory Length,400,\nSource,CH2,\nProbe,10,\nVertical Units,V,\nMode,Fast,\n" + rows("{t:e},{x},"),
+        1e3, "V", "CH2",
+    ),
+    "setting is no unit": ("#base=2000(ps)\n,#range=5000(uV)\n#size=400\n" + rows("{t:E},{x}"), 1e3, "", "0"),
+    "keys over their values": (
+        "Rate,Frames,Units,Markers,Origin\n1000,400,mm,1,0\nFrame,Time,X1\n" + rows("{n},{t:g},{x}"), 1e3, "mm", "X1"
+    ),
+    "circuit node": ("time\tV(n001)\tI(R1)\n" + rows("{t:e}\t{x}\t{y}"), 1e3, "", "V(n001)"),
+    "voltage in millivolts": ("t(s)\tV(mV)\n" + rows("{t:e}\t{x}"), 1e3, "mV", "V"),
+    "unit within a title": ("Time (ms) Run #1,Angle (rad) Run #1\n" + rows("{ms:g},{x}"), 1e3, "rad", "Angle (rad) Run #1"),
+    "unit in its own cell": ("fs = 50 Hz\n" + rows("A1: {x} mV DC"), 50, "mV", "A1"),
+    "clock over columns": (rows("9,59,59,{us:.0f},{x},{y}", 1 / 25600, 0.1), 25600, "", "4"),
+    "date and clock over columns": (
+        "Y,M,D,hh,mm,ss,acc\n" + "".join(f"2025,3,9,23,{58 + n // 240},{n % 240 / 4},{x}\n" for n, x in enumerate(TONE)),
+        4, "", "acc",
+    ),
+    "constant and counter first": ("t,id,packet,u\n" + rows("{t:g},7,{n},{x}"), 1e3, "", "u"),
     "one column with decimal commas": ("fs = 2 kHz\nU\n" + comma(rows("{x:.4f}")), 2e3, "", "U"),
 }  # fmt: skip
 
@@ -208,6 +234,15 @@ def test_a_wrong_channel_lists_the_right_ones(tmp_path, channel, problem):
         read(path, channel)
 
 
+@pytest.mark.parametrize("row", ["A1: {} {}V DC", "{}{}V", "{},{}V", "ch1;{} {}V;5 mA", "{}{}"])
+def test_prefixes_that_change_are_applied(tmp_path, row):
+    lines = [row.format(x, "") if abs(x) > 0.05 else row.format(f"{x * 1e3:g}", "m") for x in TONE]
+    (path := tmp_path / "a.txt").write_text("Range: 500 mV\n" + "\n".join(lines) + "\n")
+    signal = read(path, fs=1)
+    assert signal.samples == pytest.approx(TONE, abs=1e-12)
+    assert signal.unit == "V" * ("V" in row)
+
+
 REAL = {
     "tables/rigol_ds1054z.csv": (1200, 2e9, 3.28, "V"),
     "tables/rigol_ds1102e.csv": (600, 5e7, 4.4, "V"),
@@ -221,6 +256,14 @@ REAL = {
     "tables/saleae_logic1_a.csv": (5001, 5e6, 0.003126588883, "V"),
     "tables/labview_decimal_comma.lvm": (10, 25600, 0.914018, "N"),
     "tables/labview_3ch.lvm": (16384, 1023.54, 0.05253, "g"),
+    "layouts/titles_shifted.csv": (256, 64, 1918, ""),
+    "layouts/setting_as_unit.csv": (300, 1e6, 719.138, ""),
+    "layouts/six_per_line.uff": (480, 8000, 0.00958851, "Pa"),
+    "layouts/node_as_unit.txt": (200, 2e4, 0.479426, ""),
+    "layouts/keyed_rows.csv": (150, 1e5, 0.1918, "V"),
+    "layouts/last_setting_as_name.csv": (200, 2e4, 0.959, "V"),
+    "layouts/epoch_ms.csv": (200, 100, 0.096, ""),
+    "layouts/clock_in_columns.csv": (200, 25600, 0.24, ""),
     "signals/seismometer_75mm.txt": (2616, 10, 0.014, "V"),
     "signals/mfpt_inner_vload_1.mat": (146484, 48828, -0.1762558, ""),
 }

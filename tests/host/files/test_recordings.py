@@ -13,7 +13,6 @@ import pytest
 from tests.support.recordings import METADATA, block
 from tkp_host import read
 from tkp_host.block import RawSamples
-from tkp_host.cli.inputs import read_input
 from tkp_host.errors import InputError, SettingsError, TkpError
 from tkp_host.files import (
     InputWarning,
@@ -76,13 +75,12 @@ def test_gaps_keep_their_place_even_without_the_metadata(tmp_path, name):
         Path(f"{path}.json").unlink(missing_ok=True)
 
 
-def test_commands_get_one_unbroken_stretch_and_say_so(tmp_path, capsys):
+def test_a_stretch_after_a_week_keeps_its_time(tmp_path):
     path = record(tmp_path / "a.npy", [block(0, 40), block(0, 90, lost=1, shift_s=WEEK_S)])
-    longest = read_input(path, None, None)
-    assert (len(longest.samples), longest.gaps) == (90, ())
-    assert longest.start_s == pytest.approx(WEEK_S + 2.4e-5, abs=1e-8)
-    assert "only the unbroken stretch" in capsys.readouterr().err
-    assert len(read_input(path, None, None, at_s=0).samples) == 40
+    with open_source(path) as source:
+        first, last = map(source.load, source.stretches())
+    assert (len(first.samples), len(last.samples), last.gaps) == (40, 90, ())
+    assert last.start_s == pytest.approx(WEEK_S + 2.4e-5, abs=1e-8)
 
 
 def test_raw_samples_come_back_in_volts_with_their_holes(tmp_path):

@@ -1,5 +1,7 @@
 """Damaged and ambiguous tables: each gets a message with the line and a remedy."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -30,7 +32,7 @@ def clean(stamp="{:.3f}", step_s=1e-3, start_s=0.0):
 
 
 @pytest.mark.parametrize("line", [3, 4, 150, 500, 600])
-@pytest.mark.parametrize("cell", ["oops", "", "nan", "inf", "#N/A", "9.9E+37", "1.2.3", "∞"])
+@pytest.mark.parametrize("cell", ["oops", "inf", "#N/A", "9.9E+37", "1.2.3", "∞"])
 def test_bad_cell_is_found_on_its_line(table, line, cell):
     lines = clean()
     lines[line - 1] = f"{lines[line - 1].split(',')[0]},{cell}"
@@ -38,13 +40,46 @@ def test_bad_cell_is_found_on_its_line(table, line, cell):
         read(table(lines))
 
 
+def read_with_gaps(path, message, **options):
+    with pytest.warns(InputWarning) as told:
+        signal = read(path, **options)
+    assert re.search(message, " ".join(str(each.message) for each in told))
+    kept = np.isfinite(signal.samples)
+    assert np.array_equal(signal.samples[kept], TONE[kept])
+    return signal
+
+
+@pytest.mark.parametrize("line", [3, 4, 150, 600])
+@pytest.mark.parametrize("cell", ["", "nan"])
+def test_empty_cell_is_a_gap_if_times_show_it(table, line, cell):
+    lines = clean()
+    lines[line - 1] = f"{lines[line - 1].split(',')[0]},{cell}"
+    signal = read_with_gaps(table(lines), f"line {line}: the row has no value")
+    assert signal.gaps == ((line - 2, line - 1),)
+
+
+@pytest.mark.parametrize("cell", ["nan", "ovf", "#N/A", "0.1x5"])
+def test_spoilt_sample_without_a_time_is_not_skipped(table, cell):
+    with pytest.raises(InputError, match=r"line 301: .*mend it"):
+        read(table([*map(str, TONE[:300]), cell, *map(str, TONE[301:])]), fs=10)
+
+
 @pytest.mark.parametrize("line", [3, 4, 450])
 @pytest.mark.parametrize("text", ["x0.1,0.5", "rebooting..."])
 def test_text_among_the_rows_is_never_skipped_silently(table, line, text):
     lines = clean()
     lines[line - 1] = text
-    with pytest.raises((InputError, InputWarning), match=r"line \d+: .*mend"):
+    with pytest.raises((InputError, InputWarning), match=r"line \d+: .*(mend|skipped)"):
         read(table(lines))
+
+
+@pytest.mark.parametrize("row", ["{x}", "10:00:{s:06.3f} -> {x}", "{s:.2f},{x}"])
+def test_messages_in_a_serial_log_are_skipped(table, row):
+    lines = [row.format(s=n / 100, x=x) for n, x in enumerate(TONE)]
+    stamp = "10:00:03.000 -> " * ("->" in row)
+    lines[300:300] = [f"{stamp}WiFi connected", f"{stamp}ready"]
+    signal = read_with_gaps(table(lines), "line 301: .*skipped, like 1 more", fs=100)
+    assert not signal.gaps
 
 
 def test_two_rows_run_together(table):
@@ -66,8 +101,7 @@ def test_line_numbers_count_blank_rows_and_comments(table):
     del lines[400]
     lines[100:100] = ["", "# note", ","]
     lines[300:300] = [""]
-    with pytest.raises(InputError, match=r"line 405: .*0\.398 to 0\.4,"):
-        read(table(lines))
+    read_with_gaps(table(lines), r"1 gap, at 0\.399 s \(before line 405\)")
 
 
 @pytest.mark.parametrize("missing", [1, 2, 50])
@@ -76,16 +110,21 @@ def test_line_numbers_count_blank_rows_and_comments(table):
 def test_hole_in_time(table, missing, at, stamp, step_s):
     lines = clean(stamp, step_s)
     del lines[at : at + missing]
-    with pytest.raises(InputError, match=f"line {at + 1}: .*a hole of about.*--fs"):
-        read(table(lines))
-    with pytest.warns(InputWarning, match=f"line {at + 1}"):
-        assert read(table(lines), fs=50).fs == 50
+    for fs in (None, 50):
+        signal = read_with_gaps(table(lines), f"line {at + 1}", fs=fs)
+        assert signal.gaps == ((at - 1, at - 1 + missing),)
+        assert signal.fs == pytest.approx(fs or 1 / step_s, rel=1e-5)
 
 
 def test_several_holes_in_stamps_that_count_whole_steps(table):
     lines = [line for n, line in enumerate(clean()) if n not in (40, 55, 90, 500)]
-    with pytest.raises(InputError, match=r"line 41: .*a hole of about 1 sample:"):
-        read(table(lines))
+    assert [gap.start for gap in read_with_gaps(table(lines), "4 gaps").gaps] == [39, 54, 89, 499]
+
+
+@pytest.mark.parametrize("stamp", ["{:.3f}", "{:.6f}"])
+def test_regular_losses_are_not_taken_for_rounded_stamps(table, stamp):
+    lines = [line for n, line in enumerate(clean(stamp)) if n % 5 != 3]
+    assert read_with_gaps(table(lines), "120 of 600 samples").fs == 1000
 
 
 @pytest.mark.parametrize(
@@ -94,19 +133,19 @@ def test_several_holes_in_stamps_that_count_whole_steps(table):
 def test_one_missing_row_is_not_put_down_to_rounding(table, stamp, step_s, start_s):
     lines = clean(stamp, step_s, start_s)
     del lines[103]
-    with pytest.raises(InputError, match=r"line 104: .*about 1 sample:"):
-        read(table(lines))
+    assert read_with_gaps(table(lines), "line 104").gaps == ((102, 103),)
 
 
 def test_second_record_in_one_file(table):
-    with pytest.raises(InputError, match="line 603: the time goes back"):
+    with pytest.raises(InputError, match=r"line 603: the time goes back[^-]*$"):
         read(table(clean() + clean()))
 
 
-def test_hole_in_an_index(table):
-    lines = ["Sample rate,1000", "Index,U", *(f"{n},{x}" for n, x in enumerate(TONE) if n != 99)]
-    with pytest.raises(InputError, match=r"line 102: .*98 to 100"):
-        read(table(lines))
+@pytest.mark.parametrize("period", [256, 1000])
+def test_hole_in_an_index(table, period):
+    lines = [f"{n % period},{x}" for n, x in enumerate(TONE) if n != 99]
+    signal = read_with_gaps(table(["Sample rate,1000", "Index,U", *lines]), "line 102")
+    assert (signal.fs, signal.gaps) == (1000, ((99, 100),))
 
 
 @pytest.mark.parametrize(
@@ -124,18 +163,12 @@ def test_late_stamp_that_is_made_up_for_is_no_hole(table):
     assert read(table(lines)).fs == pytest.approx(1000, rel=1e-4)
 
 
-def test_changing_rate_is_told(table):
-    lines = ["t (s),U", *(f"{n * (1 + n / 3000) / 1000:.6f},{x}" for n, x in enumerate(TONE))]
-    with pytest.warns(InputWarning, match="stray"):
-        read(table(lines))
-
-
 @pytest.mark.parametrize("cut", range(1, 12))
 def test_file_cut_within_its_last_line(table, cut):
     lines = clean()
     lines[-1] = lines[-1][:-cut]
-    with pytest.raises(InputError, match="line 601: the file is cut off"):
-        read(table(lines, end=""))
+    with pytest.warns(InputWarning, match="line 601: the file is cut off"):
+        assert np.array_equal(read(table(lines, end="")).samples, TONE[:-1])
 
 
 def test_file_shorter_than_it_states(table):
@@ -172,7 +205,7 @@ def test_stated_rate_that_the_times_contradict(table):
     [
         ("U", "{x}", "no time column.*--fs"),
         ("time,U", "{n}0,{x}", "whole numbers with no unit.*--fs"),
-        ("Frequency (Hz),U", "{n}.5,{x}", "'Hz', which is no unit of time.*--fs"),
+        ("Frequency (Hz),U", "{n}.5,{x}", "'Hz', which is no unit of time.*--time-unit[^-]*$"),
         ("Date,U", "45000.{n:04},{x}", "spreadsheet's days.*--fs"),
         ("fs=100\nSample rate: 200\nU", "{x}", "disagree.*--fs"),
     ],
@@ -209,6 +242,12 @@ def test_slow_signal_is_not_taken_for_time(table):
     slow = np.sin(np.arange(600) / 100).round(5)
     signal = read(table([f"{a},{b}" for a, b in zip(slow, TONE, strict=True)]), fs=10)
     assert np.array_equal(signal.samples, slow)
+
+
+def test_several_samples_to_a_line_are_not_channels(table):
+    lines = [" ".join(map(str, six)) for six in TONE.reshape(-1, 6)]
+    with pytest.raises(InputError, match="6 samples to a line"):
+        read(table(lines), fs=10)
 
 
 def test_samples_along_a_row(table):

@@ -40,9 +40,11 @@ def command(
             "compare the signal itself, or use `tkp spectrum`"
         )
     decimate = 1 if decimate is None else decimate
-    methods = compare(signal.samples, signal.fs, decimate=decimate, **chain)
+    methods = compare(
+        signal.samples, signal.fs, decimate=decimate, unit=signal.unit, warn=False, **chain
+    )
     tkp = methods["tkp"]
-    settings = analysing.describe_chain(tkp.envelope.plan)
+    settings = analysing.describe_chain(signal, tkp.envelope)
     searched_hz = analysing.searched_range(range_hz, tkp.envelope)
     lines = {name: method.spectrum.lines(searched_hz, count) for name, method in methods.items()}
     table = same_lines(methods, lines, count)

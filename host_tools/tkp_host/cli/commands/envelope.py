@@ -11,13 +11,13 @@ import click
 
 from tkp.plan.geometry import Plan
 from tkp_host.cli import options, outputs
-from tkp_host.cli.inputs import file_argument, open_input, warn
+from tkp_host.cli.inputs import Input, file_argument, warn
 from tkp_host.cli.main import EXIT_VALUES_LOST
 from tkp_host.errors import InputError
 from tkp_host.files import RecordingError, Source
 from tkp_host.files.outputs import is_dash
 from tkp_host.files.recording.replacement import check_replacement, is_computed, replacing_recording
-from tkp_host.files.tracking import Totals, carrier_of, track
+from tkp_host.files.tracking import CarrierWatch, Totals, carrier_of, track
 from tkp_host.reference import FloatChain
 from tkp_host.units import with_prefix
 from tkp_host.views.envelope_plot import EnvelopePlot
@@ -42,9 +42,6 @@ _NEGATIVE_SHARE_WARNED = 0.1
 @outputs.overwrite
 @options.as_json
 def command(
-    file: Path,
-    channel: str | None,
-    fs: float | None,
     carrier: float | None,
     decimate: int | None,
     seconds: float | None,
@@ -56,9 +53,12 @@ def command(
 ) -> None:
     """Compute the envelope of FILE.
 
-    FILE is audio (WAV, FLAC), .npy, .mat, an instrument's text export, or the samples that
-    `tkp stream --raw` recorded; `-` is standard input. Without -o it prints a summary.
+    FILE is audio (WAV, FLAC), .npy, .mat, an instrument's text export, a workbook, TDMS, UFF, or
+    the samples that `tkp stream --raw` recorded; `-` is standard input. Without -o it prints a
+    summary.
     """
+    given = Input.taken_from(settings)
+    file = given.file
     outputs.check_outputs(
         output, plot, overwrite=overwrite, as_json=as_json, input=file, is_own=is_computed
     )
@@ -66,7 +66,7 @@ def command(
         check_replacement(output, file, overwrite=overwrite)
     settings["decimate"] = 1 if decimate is None else decimate
     with _quiet_if_pipe_closes(), ExitStack() as stack:
-        source = stack.enter_context(open_input(file, channel, fs))
+        source = stack.enter_context(given.open())
         if source.is_envelope:
             raise InputError(
                 f"{source.name} is an envelope already: see it with `tkp plot`, or record with "
@@ -74,6 +74,8 @@ def command(
             )
         if seconds:
             source = source.until(source.start_s + seconds)
+        if source.gaps:
+            warn(source.describe_gaps())
         if carrier is None:
             with _progress("Finding the carrier", source) as advance:
                 carrier = carrier_of(source, settings["band"], advance)
@@ -86,10 +88,11 @@ def command(
             replacing_recording(output, source.name, settings | facts, frequency=plan.frequency)
         )
         picture = plot and EnvelopePlot(source, plan.carrier_hz, plan.decimate)
-        totals = Totals()
+        totals, watch = Totals(), CarrierWatch(plan)
         with _progress("Tracking", source) as advance:
             for first_sample, samples, block in track(source, new_chain):
                 totals.add(block)
+                watch.add(first_sample, samples)
                 if writer:
                     writer.write(block)
                 if picture:
@@ -97,10 +100,15 @@ def command(
                 advance(len(samples))
         if not totals.values:
             raise _too_short(source, plan)
+        facts["carrier_amplitude"] = watch.amplitude()
+        if misfit := watch.warning(source.unit):
+            warn(misfit)
+        if writer:
+            writer.update(carrier_amplitude=facts["carrier_amplitude"], carrier_warning=misfit)
         if plot and picture:
             picture.save(plot)
     _report(facts, totals, as_json, to_stderr=bool(output and is_dash(output)))
-    if totals.lost:
+    if totals.lost or len(source.stretches()) > 1:
         click.get_current_context().exit(EXIT_VALUES_LOST)
 
 
@@ -145,8 +153,9 @@ def _facts(source: Source, plan: Plan) -> dict[str, Any]:
 
 def _too_short(source: Source, plan: Plan) -> InputError:
     longest = max(stretch.length for stretch in source.stretches())
+    problem = "has too many holes" if len(source.gaps) > 1 else "is too short"
     return InputError(
-        f"{source.name} is too short: it has {longest:,} samples in a row, and one value at "
+        f"{source.name} {problem}: it has {longest:,} samples in a row, and one value at "
         f"{with_prefix(plan.carrier_hz, 'Hz')} needs {plan.span + plan.decimate:,}: "
         "use a longer file, a smaller --decimate or --lag, or another --carrier"
     )
@@ -167,8 +176,9 @@ def _report(facts: dict[str, Any], totals: Totals, as_json: bool, *, to_stderr: 
         return
     unit = f" {facts['unit']}".rstrip()
     rate = with_prefix(facts["fs_hz"] / facts["decimate"], "Hz", 6)
+    peak = "" if (found := facts["carrier_amplitude"]) is None else f", amplitude {found:.4g}{unit}"
     lines = [
-        f"Carrier   {with_prefix(facts['carrier_hz'], 'Hz', 6)}, lag {facts['lag']}",
+        f"Carrier   {with_prefix(facts['carrier_hz'], 'Hz', 6)}, lag {facts['lag']}{peak}",
         f"Values    {totals.values:,} at {rate}" + f", {totals.lost:,} lost" * bool(totals.lost),
         f"Envelope  min {totals.lowest:.4g}, mean {totals.mean:.4g}, "
         f"max {totals.highest:.4g}{unit} at {with_prefix(totals.highest_at_s, 's')}",

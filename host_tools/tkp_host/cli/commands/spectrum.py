@@ -50,7 +50,7 @@ def command(
         envelope = _tracked(signal, **chain)
     elif not (envelope := analysing.recorded_envelope(job.file, signal, chain)).plan:
         warn("the recording's settings are unknown, so fast lines may read low")
-    settings = analysing.describe_chain(envelope.plan)
+    settings = analysing.describe_chain(signal, envelope)
     low_hz, high_hz = searched_hz = analysing.searched_range(range_hz, envelope)
     spectrum = amplitude_spectrum(envelope.values, envelope.rate_hz, plan=envelope.plan)
     lines = spectrum.lines(searched_hz, count)
@@ -86,6 +86,5 @@ def _tracked(signal: Signal, carrier: float | None, decimate: int | None, **chai
     if decimate is None:
         half_period = int(signal.fs / carrier / 2) if carrier else 1
         decimate = max(1, min(math.ceil(len(signal) / _MOST_VALUES), half_period))
-    return track(
-        signal.samples, signal.fs, carrier, start_s=signal.start_s, decimate=decimate, **chain
-    )
+    chain.update(start_s=signal.start_s, decimate=decimate, unit=signal.unit)
+    return track(signal.samples, signal.fs, carrier, warn=False, **chain)

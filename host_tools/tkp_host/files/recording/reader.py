@@ -21,7 +21,7 @@ from tkp_host.files.request import Request
 from tkp_host.files.signal import Samples, Source, Stretch
 from tkp_host.files.text.rows import Rows
 from tkp_host.files.text.table import Table
-from tkp_host.files.timebase import simplest_rate_hz
+from tkp_host.files.timing.stamps import simplest_rate_hz
 
 _SCAN_VALUES = 1 << 20
 
@@ -139,6 +139,7 @@ def envelope_source(request: Request, recording: Recording) -> Source:
         row = first_rows[stretch] + start - starts[stretch]
         return npy.piece(recording.envelope, row, row + stop - start)
 
+    misfit = metadata.get("carrier_warning")
     return Source(
         name=request.name,
         fs=request.rate(rate_hz),
@@ -148,7 +149,7 @@ def envelope_source(request: Request, recording: Recording) -> Source:
         is_envelope=True,
         carrier_hz=metadata.get("carrier_hz") or _typical_frequency_hz(recording),
         gaps=tuple(gaps),
-        warnings=recording.warnings,
+        warnings=(*recording.warnings, *[f"when it was recorded, {misfit}"] * bool(misfit)),
         length=stop,
         fetch=fetch,
     )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 _DIGITS = r"[1-9]\d{0,2}(?:[,.'’ ]\d{3})+(?:[.,]\d*)?|\d+(?:[.,]\d*)?|[.,]\d+"
@@ -34,6 +35,7 @@ class Kind(NamedTuple):
     unit: str = ""
 
 
+@lru_cache(maxsize=4096)  # Finding the layout asks about each cell several times.
 def kind_of(cell: str) -> Kind | None:
     """None for text and for an empty cell."""
     if match := _NUMBER.fullmatch(cell):

@@ -39,6 +39,10 @@ def read_text(request: Request) -> str:
         text = text.replace("\r\n", "\n")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def with_plain_characters(text: str) -> str:
     if not text.isascii():
         for lookalike, plain in _LOOKALIKES.items():
             text = text.replace(lookalike, plain)

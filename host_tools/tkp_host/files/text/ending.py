@@ -7,23 +7,22 @@ from tkp_host.files.text.dialect import split
 from tkp_host.files.text.table import Table
 
 
-def end_of_data(table: Table, drop_unfinished_line: bool) -> int:
-    """Where the text ends. A last line with no line end must look like the ones before it."""
+def end_of_data(table: Table, drop_unfinished_line: bool) -> tuple[int, list[str]]:
+    """Where the data end, and any warning. A last line with no line end must look like those
+    before it, or it is left out."""
     text = table.text
     start = text.rfind("\n") + 1
     if start <= table.data_offset or not text[start:].strip(" \t,;"):
-        return len(text)
+        return len(text), []
     if drop_unfinished_line:
-        return start
+        return start, []
     lines = text[max(table.data_offset, start - 4000) :].split("\n")[1:]
     *before, last = [split(line, table.layout.delimiter) for line in lines if line] or [[]]
     if len(before) >= 5 and _is_cut(last, before[-20:], list(table.layout.kinds)):
-        raise table.request.error(
-            f"the file is cut off in the middle of {text[start:].strip()[:60]!r}: "
-            "copy it again, or delete that line",
-            text.count("\n") + 1,
-        )
-    return len(text)
+        problem = f"the file is cut off in the middle of {text[start:].strip()[:60]!r}"
+        warning = table.request.error(f"{problem}, which was left out", text.count("\n") + 1)
+        return start, [str(warning)]
+    return len(text), []
 
 
 def _is_cut(last: list[str], before: list[list[str]], columns: list[int]) -> bool:

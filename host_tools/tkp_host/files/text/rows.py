@@ -2,7 +2,6 @@
 
 import math
 import re
-from bisect import bisect_right
 from collections.abc import Collection, Iterator, Mapping
 from copy import copy
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 
 from tkp_host.errors import InputError
 from tkp_host.files.signal import Samples
-from tkp_host.files.text.cells import Kind, NumberParser, kind_of
+from tkp_host.files.text.cells import Kind, NumberParser, is_placeholder, kind_of
 from tkp_host.files.text.dialect import SPACES, is_comment, split
 from tkp_host.files.text.ending import end_of_data
 from tkp_host.files.text.table import Parser, Table
@@ -25,6 +24,8 @@ class Rows:
     """The wanted `columns` of a table, each finite from its first row to its last.
 
     `parsers` maps each wanted column to its parser. Those in `optional` may hold NaN.
+    If they include times (`is_timed`), a row without a value can be left out: its time shows
+    whether a sample is missing.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class Rows:
         parsers: Mapping[int, Parser],
         *,
         optional: Collection[int] = (),
+        is_timed: bool = False,
         drop_unfinished_line: bool = False,
     ) -> None:
         self._table = table
@@ -42,28 +44,31 @@ class Rows:
         self._header_keys = {
             self._key(split(line, self._layout.delimiter)) for line in self._layout.header
         }
-        self._first_rows = [0]
+        self._is_timed = is_timed
         self._lines: list[range | NDArray[np.intp]] = []
-        self._footer: tuple[int, str] | None = None  # Text, which no data may follow.
+        self._kept: slice | NDArray[np.bool_] = slice(None)
+        self._text: list[tuple[int, str]] = []  # Lines that are no data, since the last that was.
+        self._skipped_text: list[tuple[int, str]] = []
         self._if_full_row: InputError | None = None
         self._seen_full_row = False
-        self.warnings = list(self._layout.warnings)
         self.repeated_header_line: int | None = None
-        self.skipped = 0  # Rows before the wanted columns begin.
 
-        parts = [
-            self._parse(*chunk) for chunk in self._chunks(end_of_data(table, drop_unfinished_line))
-        ]
+        end, warnings = end_of_data(table, drop_unfinished_line)
+        self.warnings = [*self._layout.warnings, *warnings]
+        parts = [self._parse(*chunk) for chunk in self._chunks(end)]
         values = np.concatenate([np.empty((len(parsers), 0)), *(part.T for part in parts)], axis=1)
         self.count = values.shape[1]
-        if self._footer:
-            self.warnings.append(str(self._footer_error("so the table was read up to there")))
+        if skipped := self._skipped_text:
+            more = f", like {len(skipped) - 1:,} more of text" * (len(skipped) > 1)
+            self.warnings.append(str(self._not_data(skipped[0], f"and was skipped{more}")))
+        if self._text:
+            consequence = "so the table was read up to there"
+            self.warnings.append(str(self._not_data(self._text[0], consequence)))
         self.columns: list[Samples] = list(self._finite_part(values))
 
     def line_of(self, row: int) -> int:
-        row += self.skipped
-        chunk = bisect_right(self._first_rows, row) - 1
-        return int(self._lines[chunk][row - self._first_rows[chunk]])
+        lines = [np.arange(n.start, n.stop) if isinstance(n, range) else n for n in self._lines]
+        return int(np.concatenate(lines)[self._kept][row])
 
     def _chunks(self, end: int) -> Iterator[tuple[str, int]]:
         text, start, line = self._table.text, self._table.data_offset, self._table.first_line
@@ -84,7 +89,6 @@ class Rows:
         else:
             self._note_data(is_full=True)
         self._lines.append(lines)
-        self._first_rows.append(self._first_rows[-1] + len(values))
         return values
 
     def _parse_clean(self, chunk: str, first_line: int) -> tuple[NDArray, range | NDArray]:
@@ -137,8 +141,9 @@ class Rows:
         return np.array(values).reshape(-1, len(self._parsers)), np.array(numbers, dtype=np.intp)
 
     def _parse_row(self, cells: list[str], line: str, number: int) -> list[float] | None:
-        """None for a row of text, which may be a footer."""
+        """None for a row of text, which may be a footer or a message in a log."""
         error, first = self._table.request.error, min(self._layout.kinds)
+        starts_as_data = first < len(cells) and kind_of(cells[first])
         row = []
         for column, parser in self._parsers.items():
             cell = cells[column] if column < len(cells) else ""
@@ -149,11 +154,13 @@ class Rows:
                     row.append(math.nan)
                     continue
                 problem = f"{cell[:40]!r} in column {column + 1} is not a valid value"
-                if first < len(cells) and kind_of(cells[first]) and not self._footer:
+                is_message = (" -> " in line or " " in cell) and _is_words(cell)
+                if starts_as_data and not is_message and not self._text:
                     raise error(f"{problem}: mend it, or cut the file there", number) from None
-                self._footer = self._footer or (number, line)
+                self._text.append((number, line))
                 return None
-        if self._footer and not (first < len(cells) and kind_of(cells[first])):
+        if self._text and not starts_as_data:
+            self._text.append((number, line))
             return None
         self._check_width(cells, line, number)
         return row
@@ -175,14 +182,17 @@ class Rows:
         self._note_data(is_full=not is_short and not is_long)
 
     def _note_data(self, *, is_full: bool) -> None:
-        if self._footer:
-            raise self._footer_error("yet more rows follow: mend it, or split the file there")
+        for text in self._text:
+            if not _is_words(text[1]):  # It may be a spoilt sample.
+                raise self._not_data(text, "yet more rows follow: mend it, or split the file there")
+        self._skipped_text += self._text
+        self._text = []
         if is_full and self._if_full_row:
             raise self._if_full_row
         self._seen_full_row |= is_full
 
-    def _footer_error(self, consequence: str) -> InputError:
-        number, line = self._footer or (0, "")
+    def _not_data(self, text: tuple[int, str], consequence: str) -> InputError:
+        number, line = text
         return self._table.request.error(
             f"{line.strip()[:60]!r} is not data, {consequence}", number
         )
@@ -196,7 +206,7 @@ class Rows:
         return cells[0] if cells and not cells[0][:1].isdigit() and not kind_of(cells[0]) else ""
 
     def _finite_part(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Empty cells at either end only shorten the channel. Anywhere else they are an error."""
+        """Empty cells at either end only shorten the channel. Elsewhere they need times."""
         needed = {
             c: v for c, v in zip(self._parsers, values, strict=True) if c not in self._optional
         }
@@ -206,17 +216,34 @@ class Rows:
         if not len(filled):
             raise self._table.request.error("the channel has no values: pick another --channel")
         start, stop = int(filled[0]), int(filled[-1]) + 1
+        is_empty = np.zeros(self.count, dtype=bool)
+        if self._is_timed:
+            is_empty[start:stop] = np.isnan(values[0, start:stop])
+        kept = ~is_empty
+        kept[:start] = kept[stop:] = False
         for column, column_values in needed.items():
-            if len(bad := np.flatnonzero(~(np.abs(column_values[start:stop]) < _OVERRANGE))):
-                value = column_values[start + bad[0]]
+            if len(bad := np.flatnonzero(kept & ~(np.abs(column_values) < _OVERRANGE))):
+                value = column_values[bad[0]]
                 problem = "has no value" if np.isnan(value) else f"is off the scale ({value:g})"
                 raise self._table.request.error(
                     f"column {column + 1} {problem}: mend it, or cut the file there",
-                    self.line_of(start + int(bad[0])),
+                    self.line_of(int(bad[0])),
                 )
-        self.warnings.append(
-            f"{self._table.request.name}: the channel has values only from line "
-            f"{self.line_of(start)} to line {self.line_of(stop - 1)}, so those were read"
-        )
-        self.skipped = start
-        return values[:, start:stop]
+        if stop - start < self.count:
+            self.warnings.append(
+                f"{self._table.request.name}: the channel has values only from line "
+                f"{self.line_of(start)} to line {self.line_of(stop - 1)}, so those were read"
+            )
+        if count := int(is_empty.sum()):
+            more = f", like {count - 1:,} more" * (count > 1)
+            problem = f"the row has no value for this channel, and was skipped{more}"
+            line = self.line_of(int(is_empty.argmax()))
+            self.warnings.append(str(self._table.request.error(problem, line)))
+        self._kept = kept
+        return values[:, kept]
+
+
+def _is_words(text: str) -> bool:
+    """A message, a label or a ruled line, as no damaged number is."""
+    words = re.findall(r"#?[^\W\d]{2,}[!?]?|[^\W\d]\w*:|[-=*.]{3}", text)
+    return not all(map(is_placeholder, words))

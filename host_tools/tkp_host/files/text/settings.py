@@ -8,15 +8,15 @@ from tkp_host.files.quantities import letters, stated_rate_hz
 from tkp_host.files.text.cells import Kind, NumberParser, decimal_mark
 from tkp_host.files.text.dialect import SPACES, split
 from tkp_host.files.text.layout import Layout
-from tkp_host.files.text.titles import split_title
+from tkp_host.files.text.titles import NAME_KEY, split_title
 
 _ROWS_BESIDE = 40
 _VALUE = re.compile(
     r"(?:[A-Za-z]\w*: *)?([-+]?[.,]?\d(?:[\d.,]*\d)?(?:[eE][-+]?\d+)?) *([^\s.,;]*)"
 )
 _IN_TEXT = re.compile(r"([^\W\d][\w ()\[\]/]*?) *(?:[:=]+| (?=[\d.]+ ?\w*(?:Hz|/s))) *(?=(\S.*))")
-_UNIT_KEY = re.compile(r"(?:vertical|vert|y|signal)?units?(?:label)?")
-_TIME_UNIT_KEY = re.compile(r"(?:horizontal|horiz|x|time)units?(?:label)?")
+_UNIT_KEY = re.compile(r"(?:vertical|vert|v|y|signal)?units?(?:label)?")
+_TIME_UNIT_KEY = re.compile(r"(?:horizontal|horiz|h|x|time)units?(?:label)?")
 _COUNT_KEY = re.compile(
     r"recordlength|segmentsize|(?:number|no|num)?(?:of)?(?:data)?(?:samples|points)"
 )
@@ -43,7 +43,7 @@ class Settings:
         return self._word(_TIME_UNIT_KEY, column)
 
     def source(self, column: int) -> str:
-        return self._word(re.compile("source"), column)
+        return self._word(NAME_KEY, column)
 
     def count(self, column: int) -> float | None:
         for setting in self._for(column):
@@ -94,6 +94,11 @@ def _settings_of(layout: Layout) -> Iterator[_Setting]:
     rows = header + beside
     for index, row in enumerate(rows):
         below = rows[index + 1] if index + 1 < len(rows) else []
+        pairs = zip(row, below, strict=False)
+        is_over_values = sum(not _number(a) and bool(a and _number(b)) for a, b in pairs) >= 3
+        if is_over_values and index + 1 < len(header) and not any(map(_number, row)):
+            yield from (_Setting(key, value, 0) for key, value in zip(row, below, strict=False))
+            continue
         for column, key in enumerate(row):
             if not re.search(r"[^\W\d]{2}", key):
                 continue

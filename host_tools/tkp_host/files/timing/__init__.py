@@ -1,0 +1,1 @@
+"""From a file's times and settings to one even rate, with gaps where samples are missing."""
