@@ -27,4 +27,9 @@ def run_micropython(program, argument=None):
     return json.loads(done.stdout)
 
 
+def desktop_mpy():
+    """The `sys.implementation._mpy` of a virtual board."""
+    return run_micropython("print(sys.implementation._mpy)")
+
+
 _PRELUDE = "import json, sys\ngiven = json.loads(sys.stdin.buffer.read())\n"

@@ -26,6 +26,10 @@ class Target:
 
     mpy: int
 
+    def __str__(self) -> str:
+        architecture = f" ({self.architecture})" if self.architecture else ""
+        return f".mpy {self.mpy & 0xFF}.{self.mpy >> 8 & 3}{architecture}"
+
     @property
     def architecture(self) -> str | None:
         return _ARCHITECTURES.get(self.mpy >> 10 & 15)

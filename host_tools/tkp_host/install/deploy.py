@@ -40,16 +40,19 @@ class Deployment:
     removed: list[str]
     main_py: MainPy
 
+    @property
+    def compiled(self) -> list[str]:
+        return [name for name in self.files if name.endswith(".mpy")]
+
 
 def deploy(
     remote: Remote,
     *,
+    as_source: bool = False,
     may_replace_main: Callable[[], bool] = lambda: False,
     progress: Progress = no_progress,
 ) -> Deployment:
     """Installs and verifies the firmware and its main.py, and leaves the board at the REPL."""
-    files = firmware_files()
-    wanted = {name: [hashlib.sha256(data).hexdigest(), len(data)] for name, data in files.items()}
     answer, live, staged, main_py, _, space, *shadowed = remote.call(
         ("identify",),
         ("listing", LIVE),
@@ -69,6 +72,8 @@ def deploy(
 
     # Asked before the slow part, so that nobody has to wait for the question.
     replace_main = is_users(main_py) and may_replace_main()
+    files = firmware_files(None if as_source else identity.mpy)
+    wanted = {name: [hashlib.sha256(data).hexdigest(), len(data)] for name, data in files.items()}
     copied: list[str] = []
     if live != wanted:
         copied = _prepare(remote, wanted, live, staged, space)

@@ -12,7 +12,8 @@ import sys
 def identify() -> list:
     implementation = sys.implementation
     machine = getattr(implementation, "_machine", None) or os.uname().machine
-    return [implementation.name, list(implementation.version), machine]
+    mpy = getattr(implementation, "_mpy", 0)
+    return [implementation.name, list(implementation.version), machine, mpy]
 
 
 def exists(path: str) -> bool:

@@ -35,6 +35,7 @@ class Identity:
     name: str
     version: list[Any]
     machine: str
+    mpy: int = 0
 
     @property
     def version_text(self) -> str:

@@ -46,7 +46,7 @@ def in_lib(files):
 
 @pytest.fixture(autouse=True)
 def small_firmware(monkeypatch):
-    monkeypatch.setattr(deploying, "firmware_files", lambda: NEW)
+    monkeypatch.setattr(deploying, "firmware_files", lambda mpy: NEW)
 
 
 @pytest.fixture

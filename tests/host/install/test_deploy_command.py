@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from tests.support.micropython import desktop_mpy
 from tkp_host.connection import connect
 from tkp_host.install.main_py import MAIN_PY
 from tkp_host.install.manifest import firmware_files
@@ -30,7 +31,9 @@ def test_a_blank_board_gets_the_whole_firmware_and_streams(run, tmp_path):
         run("deploy", "--port", "virtual", "--board", "pico2", "--flash", flash, "--json").stdout
     )
     assert (report["board"], report["main_py"]) == ("pico2", "written")
-    assert report["copied"] == list(firmware_files())
+    files = firmware_files(desktop_mpy())
+    assert report["copied"] == list(files)
+    assert report["compiled"] == sum(name.endswith(".mpy") for name in files) > 50
     with connect("virtual", board="pico2", flash=flash, firmware=False) as board:
         block = next(iter(board.stream(fs=48_000, carrier=4000)))
     assert block.envelope == pytest.approx(1, abs=0.02)
@@ -43,11 +46,13 @@ def test_a_user_s_main_goes_only_after_a_yes_and_the_firmware_runs_either_way(ru
     with VirtualBoard(flash=main.parent) as board:
         assert is_at_repl(board.port)
         for options, answer in [([], None), ([], "n\n"), (["--keep-main"], "y\n")]:
-            result = run("deploy", "--port", board.port, *options, answer=answer)
+            result = run("deploy", "--port", board.port, "--source", *options, answer=answer)
             assert "main.py was left alone" in result.stdout
             assert main.read_bytes() == USER_MAIN
         assert not is_at_repl(board.port)
-        assert "/main.py.bak" in run("deploy", "--port", board.port, answer="y\n").stdout
+        assert (
+            "/main.py.bak" in run("deploy", "--port", board.port, "--source", answer="y\n").stdout
+        )
     assert (main.read_bytes(), main.with_suffix(".py.bak").read_bytes()) == (MAIN_PY, USER_MAIN)
 
 
@@ -64,7 +69,7 @@ def test_it_gets_in_after_a_host_died_in_mid_stream(run, name):
     with VirtualBoard(board=name) as board:
         subprocess.run([sys.executable, "-c", DIE_IN_MID_STREAM, board.port], check=True)
         (board.flash / "lib/tkp/version.py").write_text('VERSION = "0.0.1"\n')
-        report = json.loads(run("deploy", "--port", board.port, "--json").stdout)
+        report = json.loads(run("deploy", "--port", board.port, "--source", "--json").stdout)
     assert report["copied"] == ["version.py"]
 
 

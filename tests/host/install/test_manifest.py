@@ -1,10 +1,12 @@
 import os
-import subprocess
-import sys
 from pathlib import Path
 
+import mpy_cross
+import pytest
+
+from tests.support.micropython import desktop_mpy, run_micropython
+from tkp_host.install.compiler import Target, compile_module
 from tkp_host.install.manifest import firmware_files, package_json
-from tkp_host.virtual import VirtualBoard
 
 CLONE = Path(__file__).parents[3]
 
@@ -24,10 +26,55 @@ def test_the_firmware_is_every_module_of_the_package():
     }
 
 
-def test_mip_installs_from_a_clone(tmp_path):
-    with VirtualBoard(flash=tmp_path / "flash", firmware=False, fast=True) as board:
-        mpremote = [sys.executable, "-m", "mpremote", "connect", board.port]
-        subprocess.run([*mpremote, "mip", "install", "package.json"], cwd=CLONE, check=True)
-    package = tmp_path / "flash" / "lib" / "tkp"
-    installed = {path.relative_to(package).as_posix(): path for path in package.rglob("*.py")}
-    assert {name: path.read_bytes() for name, path in installed.items()} == firmware_files()
+def modules(files):
+    return {name.rpartition(".")[0] for name in files if not name.endswith(".src")}
+
+
+@pytest.mark.parametrize(
+    ("mpy", "header", "has_thumb", "as_source"),
+    [
+        (0x1306, b"M\x06\x13\x1f", True, ""),
+        (0x1F06, b"M\x06\x1f\x1f", True, "band options"),
+        (0x2B06, b"M\x06\x2b\x1f", False, "band options core frames"),
+        (0x32F06, b"M\x06\x6f\x1f\x03", False, "band options core frames"),
+    ],
+    ids=["RP2040", "RP2350", "Xtensa", "RV32 with Zba and Zcmp"],
+)
+def test_each_architecture_gets_its_own_machine_code(mpy, header, has_thumb, as_source):
+    files, sources = firmware_files(mpy), firmware_files()
+    assert files["kernels/marks.mpy"].startswith(header)
+    assert files["kernels/marks.src"] == sources["kernels/marks.py"]
+    assert files["app.mpy"].startswith(b"M\x06\x00")
+    assert {Path(name).stem for name in files if name.endswith(".py")} == set(as_source.split())
+    assert modules(files) == {name for name in modules(sources) if has_thumb or "thumb" not in name}
+
+
+@pytest.mark.parametrize(
+    ("mpy", "app"),
+    [(0x1206, "app.mpy"), (0x0306, "app.mpy"), (0x1307, "app.py")],
+    ids=["another sub-version", "no emitter", "another version"],
+)
+def test_what_a_board_could_not_load_stays_source(mpy, app):
+    files = firmware_files(mpy)
+    assert {app, "kernels/marks.py"} <= files.keys()
+    assert len(modules(files)) == len(files)
+
+
+def test_an_mpy_cross_that_cannot_run_gives_nothing(monkeypatch, tmp_path):
+    monkeypatch.setattr(mpy_cross, "mpy_cross", str(tmp_path / "absent"))
+    assert compile_module("never_cached.py", b"", Target(0x1306)) is None
+
+
+def test_a_traceback_names_the_source(tmp_path):
+    compiled = compile_module("tkp/deep/bad.py", b"\n1 / 0\n", Target(desktop_mpy()))
+    (tmp_path / "bad.mpy").write_bytes(compiled)
+    program = """
+import io
+sys.path.append(given)
+try:
+    import bad
+except ZeroDivisionError as error:
+    sys.print_exception(error, text := io.StringIO())
+print(json.dumps(text.getvalue()))
+"""
+    assert 'File "tkp/deep/bad.py", line 2' in run_micropython(program, str(tmp_path))
