@@ -8,16 +8,30 @@ from pathlib import Path
 
 import pytest
 
+from tkp_host.virtual.flash import install_firmware
+
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 EXAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+USES_A_BOARD = re.compile(r"virtual|connect\(|--signal|tkp (accept|demo|doctor|node|stream)")
 RUNNERS = {"sh": ["bash", "-e", "-c"], "python": [sys.executable, "-c"]}
 
 
-@pytest.mark.parametrize("page", [n for n, p in PAGES.items() if EXAMPLE.search(p.read_text())])
-def test_the_examples_run_in_order(page, tmp_path):
+def runs():
+    """A page that uses a board runs on CPython too, as on Windows or without the `sim` extra."""
+    for page, path in PAGES.items():
+        if code := "".join(code for _, code in EXAMPLE.findall(path.read_text())):
+            yield pytest.param(page, "", id=page)
+            if USES_A_BOARD.search(code):
+                yield pytest.param(page, "cpython", id=f"{page} on CPython")
+
+
+@pytest.mark.parametrize(("page", "runtime"), list(runs()))
+def test_the_examples_run_in_order(page, runtime, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "TKP_PORT": "virtual"}
+    environment = os.environ | {"PATH": path, "TKP_PORT": "virtual", "TKP_RUNTIME": runtime}
+    if runtime:  # `tkp deploy` then verifies the files: copying them over a socket is slow.
+        install_firmware(tmp_path / "board-files")
     for language, code in EXAMPLE.findall(PAGES[page].read_text()):
         done = subprocess.run(
             [*RUNNERS[language], code],

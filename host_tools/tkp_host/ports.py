@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import serial
-from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
 
 from tkp_host.boards import BoardSpec, builtin_boards
 from tkp_host.errors import BoardError
@@ -73,15 +73,20 @@ def list_boards(extra: Iterable[BoardSpec] = ()) -> list[FoundBoard]:
     specs = [*builtin_boards().values(), *extra]
     specs = list({spec.title: spec for spec in specs}.values())
     found = []
-    for info in sorted(list_ports.comports()):
-        if info.vid is None or info.pid is None:
-            continue
+    for info in _usb_ports():
         usb_id = f"{info.vid:04X}:{info.pid:04X}"
         candidates = [spec for spec in specs if usb_id in map(str.upper, spec.usb_ids)]
-        is_known = info.pid in _OTHER_MAKERS.get(info.vid, ())
+        is_known = info.pid in _OTHER_MAKERS.get(info.vid or 0, ())
         if candidates or is_known or info.manufacturer == "MicroPython":
             found.append(FoundBoard(info.device, usb_id, info.serial_number, candidates))
     return found
+
+
+def _usb_ports() -> list[ListPortInfo]:
+    # Imported late: it binds system calls that Wine lacks, and a named port needs none of them.
+    from serial.tools import list_ports
+
+    return sorted(info for info in list_ports.comports() if None not in (info.vid, info.pid))
 
 
 def find_port(port: str | None = None, extra: Iterable[BoardSpec] = ()) -> str:
@@ -90,7 +95,7 @@ def find_port(port: str | None = None, extra: Iterable[BoardSpec] = ()) -> str:
         return named
     found = list_boards(extra)
     if not found:
-        others = ", ".join(info.device for info in sorted(list_ports.comports()) if info.vid)
+        others = ", ".join(info.device for info in _usb_ports())
         hint = f" (other USB ports: {others})" if others else ""
         raise BoardError(
             "no board found: plug one in with a data cable (a new Pico needs `tkp flash` first), "

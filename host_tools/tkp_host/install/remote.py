@@ -20,6 +20,7 @@ _INTERRUPT_EVERY_S = 1.5  # leaves a program the time to clean up after the last
 _BOOT_S = 2.0
 _ESP_BOOT_MESSAGE = b"rst:0x"
 _NO_ENTRY = "could not enter raw repl"
+_BROKEN_TOOL = ("ImportError", "ModuleNotFoundError", "AttributeError")
 _CTRL_B, _CTRL_C = b"\x02", b"\x03"
 _RESULT = "tkp-result "
 
@@ -180,6 +181,8 @@ class Remote:
             )
         if 'File "<stdin>"' in outcome.output:
             return f"the board on {self.port} raised {outcome.last_line}: reset it and try again"
+        if outcome.last_line.startswith(_BROKEN_TOOL):
+            return f"mpremote does not run on this computer ({outcome.last_line}): install it again"
         return self._lost()
 
     def _lost(self) -> str:

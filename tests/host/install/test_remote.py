@@ -57,6 +57,13 @@ def test_a_board_that_resets_whenever_its_port_opens(tmp_path):
         assert board.boots >= 3
 
 
+def test_a_broken_mpremote_is_not_blamed_on_the_cable(board, tmp_path, monkeypatch):
+    (tmp_path / "mpremote.py").write_text("import absent")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(BoardError, match=r"mpremote does not run.*'absent'"):
+        Remote(board.port).run("")
+
+
 def test_a_port_without_micropython(monkeypatch):
     monkeypatch.setattr(remote, "PROMPT_WAIT_S", 0.3)
     with pytest.raises(NoPromptError, match="install MicroPython with `tkp flash`"):
