@@ -11,7 +11,8 @@ from tkp_host.link import Board
 from tkp_host.link.channel import show_text
 from tkp_host.ports import find_port
 
-EMULATOR_PATIENCE = 100  # It runs about 60 times slower than real time.
+# For waits by the PC's clock. The link's own limits run on the emulator's, and are not stretched.
+EMULATOR_PATIENCE = 20
 
 
 def connect(
@@ -69,11 +70,9 @@ def open_model(port: str, **options: Any) -> AbstractContextManager[Any]:
     if port == "emulator":
         from tkp_host.emulator import EmulatedPico
 
-        if board and load_board(board).name != "pico":
-            raise SettingsError(f"the emulator is a Pico, not a {load_board(board).title}")
         options.pop("fast", None)
         options.pop("firmware", None)
-        return EmulatedPico(**options)
+        return EmulatedPico(board=board, **options)
     for name in ("signal", "channel", "fast", "flash"):
         if options.get(name) is not None and options[name] is not False:
             raise SettingsError(f"--{name} is for the ports `virtual` and `emulator`, not {port}")

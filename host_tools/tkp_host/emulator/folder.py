@@ -3,11 +3,17 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from tkp_host.emulator.image import FLASH_BYTES, files_in
+from tkp_host.emulator.cpu.state import FLASH_BYTES
 from tkp_host.errors import InputError
+from tkp_host.virtual.flash import DEFAULTS
+
+FIRMWARE = "lib/tkp/"
 
 
 class FlashFolder:
+    """The firmware and the file that marks the board as a model are made anew at each start, so
+    neither is taken from the folder or saved to it."""
+
     def __init__(self, path: Path) -> None:
         self._path = path.resolve()
         self._saved: dict[str, bytes] = {}
@@ -32,11 +38,12 @@ class FlashFolder:
                 f"cannot keep the board's files in {self._path}: {error.strerror}; "
                 "give --flash a folder that you can write to"
             ) from None
+        self._saved = _worth_keeping(self._saved)
         return dict(self._saved)
 
-    def save(self, flash: bytes) -> None:
+    def save(self, files: dict[str, bytes]) -> None:
         """Apply what the board has changed since `load` or the last `save`, and nothing else."""
-        files = files_in(flash)
+        files = _worth_keeping(files)
         for name in self._saved.keys() - files.keys():
             (self._path / name).unlink(missing_ok=True)
         for name, content in files.items():
@@ -45,3 +52,11 @@ class FlashFolder:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(content)
         self._saved = files
+
+
+def _worth_keeping(files: dict[str, bytes]) -> dict[str, bytes]:
+    return {
+        name: content
+        for name, content in files.items()
+        if name != DEFAULTS and not name.startswith(FIRMWARE)
+    }

@@ -5,55 +5,57 @@ import struct
 from pathlib import Path
 from typing import Any
 
-from tkp_host.boards import load_board
+from tkp_host.boards import BoardSpec
+from tkp_host.emulator.cpu.state import FLASH_BYTES, XIP_BASE
 from tkp_host.errors import BoardError, InputError
 from tkp_host.install.images import LARGEST_IMAGE_BYTES, parse_image
+from tkp_host.virtual.flash import capacity_bytes
 
-XIP_BASE = 0x1000_0000
-FLASH_BYTES = 2048 * 1024
+IMAGE_VARIABLES = {"pico": "TKP_PICO_UF2", "pico_w": "TKP_PICO_W_UF2"}
+MPY = 0x1306  # The images' `sys.implementation._mpy`: format 6.3, for ARMv6-M.
 _BLOCK_BYTES = 4096
-_FILE_SYSTEM_BYTES = 1408 * 1024  # MICROPY_HW_FLASH_STORAGE_BYTES of RPI_PICO.
-_FILE_SYSTEM_START = FLASH_BYTES - _FILE_SYSTEM_BYTES
 _UF2_BLOCK = struct.Struct("<12xII12x476s4x")  # address, length, payload
 
 
-def read_program(image: str | Path | None) -> bytes:
-    """The flash below the file system, from a UF2 file: `image`, else TKP_PICO_UF2."""
-    pico = load_board("pico")
-    path = image or os.environ.get("TKP_PICO_UF2")
+def read_program(image: str | Path | None, pico: BoardSpec) -> bytes:
+    """The flash below the file system, from a UF2 file: `image`, else the environment's."""
+    variable = IMAGE_VARIABLES[pico.name]
+    path = image or os.environ.get(variable)
     if not path:
         raise BoardError(
             f"the emulator needs a MicroPython image: download {pico.image} from micropython.org "
-            "and set TKP_PICO_UF2 to its path"
+            f"and set {variable} to its path"
         )
     try:
         with open(path, "rb") as file:
             content = file.read(LARGEST_IMAGE_BYTES)
     except OSError as error:
         raise InputError(
-            f"cannot read the image {path}: {error.strerror}; set TKP_PICO_UF2 to the path of "
+            f"cannot read the image {path}: {error.strerror}; set {variable} to the path of "
             f"{pico.image}"
         ) from None
     parse_image(str(path), content).check_fits(pico)
-    program = bytearray(b"\xff" * _FILE_SYSTEM_START)
+    program = bytearray(b"\xff" * (FLASH_BYTES - capacity_bytes(pico)))
     for address, length, payload in _UF2_BLOCK.iter_unpack(content):
         start = address - XIP_BASE
         if not 0 <= start <= len(program) - length:
             raise InputError(
-                f"{path} does not fit the plain Pico's flash layout, the only one that is "
-                f"emulated: use {pico.image}"
+                f"{path} does not fit the flash layout of a {pico.title}: use {pico.image}, or "
+                "name the image's board with --board"
             )
         program[start : start + length] = payload[:length]
     if b"MicroPython" not in program:
         raise InputError(f"{path} holds no MicroPython: use {pico.image}")
+    if pico.machine.encode() not in program:  # Another board keeps its files elsewhere.
+        raise InputError(f"{path} is not for a {pico.title}: use {pico.image}")
     return bytes(program)
 
 
-def file_system(files: dict[str, bytes]) -> bytes:
+def file_system(files: dict[str, bytes], pico: BoardSpec) -> bytes:
     """A littlefs image that holds these files, by path from the root."""
     from littlefs import LittleFSError
 
-    volume = _volume(bytearray(b"\xff" * _FILE_SYSTEM_BYTES))
+    volume = _volume(bytearray(b"\xff" * capacity_bytes(pico)))
     volume.format()
     volume.mount()
     try:
@@ -66,16 +68,16 @@ def file_system(files: dict[str, bytes]) -> bytes:
         total_kb = sum(map(len, files.values())) // 1024
         raise InputError(
             f"{len(files)} files of {total_kb} kB do not fit the Pico's "
-            f"{_FILE_SYSTEM_BYTES // 1024} kB file system: give --flash a folder with less in it"
+            f"{capacity_bytes(pico) // 1024} kB file system: give --flash a folder with less in it"
         ) from None
     finally:
         volume.unmount()
     return bytes(volume.context.buffer)
 
 
-def files_in(flash: bytes) -> dict[str, bytes]:
+def files_in(flash: bytes, pico: BoardSpec) -> dict[str, bytes]:
     """The files in a whole flash chip's contents, by path from the root."""
-    volume = _volume(bytearray(flash[_FILE_SYSTEM_START:]))
+    volume = _volume(bytearray(flash[-capacity_bytes(pico) :]))
     volume.mount()
     files = {}
     for folder, _, names in volume.walk("/"):

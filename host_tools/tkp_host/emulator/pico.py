@@ -11,15 +11,24 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Self
 
-from tkp_host.boards import load_board
-from tkp_host.emulator.folder import FlashFolder
-from tkp_host.emulator.image import file_system, files_in, read_program
-from tkp_host.emulator.records import Counters, PinChange
-from tkp_host.errors import BoardError
-from tkp_host.virtual.flash import describe_signal, install_firmware
+from tkp_host.boards import BoardSpec, load_board
+from tkp_host.emulator.folder import FIRMWARE, FlashFolder
+from tkp_host.emulator.image import IMAGE_VARIABLES, MPY, file_system, read_program
+from tkp_host.emulator.records import AdcRun, Counters, PinChange, PwmChange
+from tkp_host.errors import BoardError, SettingsError
+from tkp_host.extras import how_to_install
+from tkp_host.install.manifest import firmware_files
+from tkp_host.link.channel import MODEL_CLOCKS
+from tkp_host.virtual.flash import (
+    DEFAULTS,
+    describe_signal,
+    install_firmware,
+    remember_board,
+    remembered_board,
+)
 from tkp_host.virtual.signals import Signal, Source, Tone, open_signal
 
-_NEEDED = {"rp2040py": "rp2040py", "littlefs": "littlefs-python", "unicorn": "unicorn"}
+_NEEDED = {"rp2040py": "rp2040py", "littlefs": "littlefs-python", "numba": "numba"}
 _BOOT_POLL_S = 0.02
 _EXIT_WAIT_S = 10
 
@@ -32,35 +41,43 @@ if sys.platform == "win32":
 class EmulatedPico:
     """A Pico with the firmware deployed and `signal` on its ADC; open `.port` like any board's.
 
-    `image` is a stock RPI_PICO UF2, by default the one that TKP_PICO_UF2 names. `flash` is a
-    folder that keeps the board's files between runs. `files` adds to them or replaces them, by
-    path from the board's root.
+    `board` is "pico" or "pico_w". `image` is its stock UF2, by default the one that TKP_PICO_UF2
+    or TKP_PICO_W_UF2 names. `flash` is a folder that keeps the board's files between runs.
+    `files` adds to them or replaces them, by path from the board's root. With `compiled` off, the
+    firmware is installed as source. `threads` lets core 1 run from flash, as `_thread` does.
 
-    Emulated time never runs ahead of real time, and falls far behind while the CPU works.
+    Every cycle is counted from power-on. Emulated time never runs ahead of real time.
     """
 
     def __init__(
         self,
         signal: Signal = "sine",
         *,
+        board: str | Path | BoardSpec | None = None,
         fs: float | None = None,
         tone: float | None = None,
         channel: int | str | None = None,
         flash: str | Path | None = None,
         image: str | Path | None = None,
         files: dict[str, bytes] | None = None,
+        compiled: bool = True,
+        threads: bool = False,
     ) -> None:
         if missing := [package for module, package in _NEEDED.items() if not find_spec(module)]:
-            raise BoardError(
-                f"the emulator needs {', '.join(missing)}: in the project's folder, run "
-                'pip install ".[sim]"'
+            raise BoardError(f"the emulator needs {', '.join(missing)}: {how_to_install('sim')}")
+        self.spec = load_board(board or remembered_board(flash))
+        if self.spec.name not in IMAGE_VARIABLES:
+            raise SettingsError(
+                f"the emulator is a Pico or a Pico W, not a {self.spec.title}: give --board pico "
+                "or --board pico_w"
             )
-        self.spec = load_board("pico")
-        self._program = read_program(image)
+        self._program = read_program(image, self.spec)
         self._source = open_signal(signal, fs=fs, tone=tone, channel=channel)
         self.port = ""
         self._flash = flash
         self._files = files or {}
+        self._compiled, self._threads = compiled, threads
+        self._failure = ""
         self._process: subprocess.Popen[bytes] | None = None
         self._one_call_at_a_time = threading.Lock()
 
@@ -82,8 +99,13 @@ class EmulatedPico:
             return self
         with tempfile.TemporaryDirectory(prefix="tkp-emulator-") as scratch:
             folder = FlashFolder(Path(self._flash or scratch))
-            files = folder.load(self._deploy)
-        flash = self._program + file_system(files | self._files)
+            files = folder.load(self._prepare)
+            describe_signal(Path(scratch), self._source, "emulator")
+            files[DEFAULTS] = Path(scratch, DEFAULTS).read_bytes()
+        for name, content in firmware_files(MPY if self._compiled else None).items():
+            files[FIRMWARE + name] = content
+        flash = self._program + file_system(files | self._files, self.spec)
+        self._failure = ""
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "tkp_host.emulator.process"],
             stdin=subprocess.PIPE,
@@ -91,8 +113,10 @@ class EmulatedPico:
             **_OWN_GROUP,
         )
         try:
-            self._send((flash, self._source, folder if self._flash else None))
+            kept = folder if self._flash else None
+            self._send((self.spec, flash, self._source, kept, self._threads))
             self.port = self._call("port")
+            MODEL_CLOCKS[self.port] = self.clock_s
             self._wait_for_boot()
         except BaseException:
             self.close()
@@ -104,6 +128,7 @@ class EmulatedPico:
         process, self._process = self._process, None
         if process is None:
             return
+        MODEL_CLOCKS.pop(self.port, None)
         try:
             with suppress(OSError):
                 process.communicate(timeout=_EXIT_WAIT_S)
@@ -117,19 +142,27 @@ class EmulatedPico:
         self._wait_for_boot()
 
     def counters(self) -> Counters:
-        """Emulated time, the cycles for which the CPU was awake, and the ADC's conversions."""
+        """Emulated time, each core's awake cycles, the ADC's conversions and the cache's misses."""
         return self._call("counters")
 
     def count_every_cycle(self, exact: bool = True) -> None:
-        """Cycles are always counted while the ADC free-runs; at other times, only after this.
+        """Does nothing, as every cycle is counted anyway. Programs for 0.1.0 call it."""
 
-        Until then they are estimated from instructions, which is several times faster.
-        """
-        self._call("count_every_cycle", exact)
+    def clock_s(self) -> float:
+        """Emulated time since `start`. Unlike all other times here, it runs on through resets."""
+        return self._call("clock_s")
 
     def pin_changes(self, pin: int | None = None) -> list[PinChange]:
         """The latest changes of one GPIO, or of all, oldest first."""
-        return [change for change in self._call("pin_changes") if pin in (None, change.pin)]
+        return [one for one in self._call("history", "pin_changes") if pin in (None, one.pin)]
+
+    def pwm_changes(self, pin: int | None = None) -> list[PwmChange]:
+        """The latest changes of one PWM output's duty, or of all, oldest first."""
+        return [one for one in self._call("history", "pwm_changes") if pin in (None, one.pin)]
+
+    def adc_runs(self) -> list[AdcRun]:
+        """Each start of the free-running ADC, oldest first. It gives the time of every sample."""
+        return self._call("history", "adc_runs")
 
     def stall_host(self, seconds: float) -> None:
         """Make the PC's USB host take nothing from the board for this much emulated time."""
@@ -137,18 +170,18 @@ class EmulatedPico:
 
     def files(self) -> dict[str, bytes]:
         """What the board's file system holds now, by path from its root."""
-        return files_in(self._call("flash"))
+        return self._call("files")
 
-    def _deploy(self, root: Path) -> None:
+    def _prepare(self, root: Path) -> None:
         install_firmware(root)
-        describe_signal(root, self._source)
+        remember_board(root, self.spec)
 
     def _wait_for_boot(self) -> None:
         while not self._call("booted"):
             time.sleep(_BOOT_POLL_S)
         if not self._call("on_usb"):
             raise BoardError(
-                "the emulated Pico did not appear on USB: check that TKP_PICO_UF2 names "
+                "the emulated Pico did not appear on USB: check that its image is "
                 f"{self.spec.image}, and that any boot.py in the --flash folder returns"
             )
 
@@ -157,20 +190,24 @@ class EmulatedPico:
             process = self._send(call)
             assert process.stdout
             try:
-                return pickle.load(process.stdout)
+                answer = pickle.load(process.stdout)
             except EOFError:
                 raise self._died() from None
+            if isinstance(answer, BoardError):
+                self._failure = str(answer)
+                raise self._died()
+            return answer
 
     def _send(self, message: object) -> "subprocess.Popen[bytes]":
         if self._process is None:
             raise BoardError("the emulated Pico is not running: call start(), or use `with`")
         assert self._process.stdin
-        try:
+        with suppress(OSError):  # If it has ended, its last answer says why.
             pickle.dump(message, self._process.stdin)
             self._process.stdin.flush()
-        except OSError:
-            raise self._died() from None
         return self._process
 
     def _died(self) -> BoardError:
+        if self._failure:
+            return BoardError(f"the emulator stopped: {self._failure}")
         return BoardError("the emulator stopped unexpectedly: see its error above, and run again")

@@ -12,15 +12,16 @@ import socket
 import sys
 import threading
 import time
-from collections import deque
+from contextlib import suppress
 from typing import Any
 
 from tkp.link.protocol import MAX_COMMAND_BYTES, parse_command
-from tkp_host.boards import load_board
+from tkp_host.boards import BoardSpec
 from tkp_host.emulator.chip import Chip
 from tkp_host.emulator.folder import FlashFolder
 from tkp_host.emulator.image import files_in
-from tkp_host.emulator.records import Counters, PinChange
+from tkp_host.emulator.records import Counters, History
+from tkp_host.errors import BoardError
 from tkp_host.virtual.analog import Analog
 from tkp_host.virtual.board import DEFAULT_RC_CORNER_HZ
 from tkp_host.virtual.faults import Faults
@@ -28,31 +29,40 @@ from tkp_host.virtual.flash import NODE_SETTINGS
 from tkp_host.virtual.signals import Source
 
 _LONGEST_NAP_S = 0.05
-_QUIET_AFTER_S = 0.5
-_SHORTEST_RUN_S = 0.002
+_SHORTEST_RUN_S = 0.001
+_LONGEST_RUN_S = 0.002  # While a core is awake. The cable is served between runs.
 _LONGEST_BOOT_S = 3.0  # Emulated. A program that never sleeps is taken to be up by then.
 _SOCKET_BYTES = 4096
 _LONGEST_BACKLOG_BYTES = 1 << 20
-_PIN_CHANGES_KEPT = 100_000
 
 
 class Bench:
     """A board, its cable and its signal. The public methods serve `EmulatedPico`."""
 
-    def __init__(self, flash: bytes, source: Source, folder: FlashFolder | None) -> None:
-        self._analog = Analog(load_board("pico"), Faults(), None, None, DEFAULT_RC_CORNER_HZ)
+    def __init__(
+        self,
+        spec: BoardSpec,
+        flash: bytes,
+        source: Source,
+        folder: FlashFolder | None,
+        threads: bool,
+    ) -> None:
+        self._spec = spec
+        self._analog = Analog(spec, Faults(), None, None, DEFAULT_RC_CORNER_HZ)
         self._analog.play(source, only_loop=False)
         self._unfinished_line = b""
         self._folder = folder
         self._kept_writes = 0
-        self._pin_changes: deque[PinChange] = deque(maxlen=_PIN_CHANGES_KEPT)
-        self._chip = Chip(flash, source.codes, self._pin_changes.append)
-        self._analog.follow_node(files_in(self._chip.flash).get(NODE_SETTINGS))
+        self._history = History()
+        radio = spec.name == "pico_w"
+        self._chip = Chip(flash, source.codes, self._history, radio=radio, threads=threads)
+        self._earlier_boots_s = 0.0
+        self._analog.follow_node(self.files().get(NODE_SETTINGS))
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._client: socket.socket | None = None
         self._has_settled = False
         self._behind_s = 0.0
-        self._last_step_s = self._last_traffic_s = time.monotonic()
+        self._last_step_s = time.monotonic()
 
     def port(self) -> str:
         return f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
@@ -69,14 +79,14 @@ class Bench:
     def counters(self) -> Counters:
         return self._chip.counters
 
-    def pin_changes(self) -> list[PinChange]:
-        return list(self._pin_changes)
+    def clock_s(self) -> float:
+        return self._earlier_boots_s + self._chip.time_s
 
-    def flash(self) -> bytes:
-        return self._chip.flash
+    def history(self, kind: str) -> list[Any]:
+        return list(getattr(self._history, kind))
 
-    def count_every_cycle(self, exact: bool) -> None:
-        self._chip.exact = exact
+    def files(self) -> dict[str, bytes]:
+        return files_in(self._chip.flash, self._spec)
 
     def stall_host(self, seconds: float) -> None:
         self._chip.usb.stall(seconds)
@@ -84,28 +94,24 @@ class Bench:
     def reset(self, power_cut: bool) -> None:
         self._hang_up()  # A reset takes the board off the bus, and its port with it.
         self.keep_flash()
+        self._earlier_boots_s = self.clock_s()
         self._chip, self._kept_writes = self._chip.successor(power_cut=power_cut), 0
         self._has_settled = False
 
     def keep_flash(self) -> None:
         if self._folder and self._chip.flash_writes != self._kept_writes:
             self._kept_writes = self._chip.flash_writes
-            self._folder.save(self._chip.flash)
+            self._folder.save(self.files())
 
     def step(self, doorbell: socket.socket) -> None:
         """Run the chip a little, never ahead of real time, and carry bytes to and from it."""
         chip = self._chip
         cable = self._client or self._listener
         nap_s = min(max(chip.sleeps_for_s - self._behind_s, 0), _LONGEST_NAP_S)
-        quiet = self._last_step_s - self._last_traffic_s > _QUIET_AFTER_S
-        if quiet and chip.sleeps_for_s and not chip.adc.free_running:
-            nap_s = _LONGEST_NAP_S  # Let an idle board's clock lag rather than spend CPU on it.
         full = self._client and len(chip.usb.to_board) > _LONGEST_BACKLOG_BYTES
         readable = select.select([doorbell] if full else [doorbell, cable], [], [], nap_s)[0]
         if doorbell in readable:
             doorbell.recv(_SOCKET_BYTES)
-        if readable or (self._client and chip.usb.from_board):
-            self._last_traffic_s = time.monotonic()
         try:
             if cable in readable:
                 self._receive()
@@ -120,7 +126,8 @@ class Bench:
         now_s, before_s = time.monotonic(), chip.time_s
         self._behind_s = min(self._behind_s + now_s - self._last_step_s, 2 * _LONGEST_NAP_S)
         self._last_step_s = now_s
-        chip.run(max(self._behind_s, _SHORTEST_RUN_S))
+        if self._behind_s > 0:
+            chip.run(min(max(self._behind_s, _SHORTEST_RUN_S), chip.sleeps_for_s + _LONGEST_RUN_S))
         self._behind_s -= chip.time_s - before_s
         if chip.usb.configured and (chip.sleeps_for_s or chip.adc.free_running):
             self._has_settled = True
@@ -156,7 +163,7 @@ class Bench:
 
 
 def _take_calls(calls: "queue.SimpleQueue[Any]", bell: socket.socket) -> None:
-    with open(os.dup(sys.stdin.fileno()), "rb") as pipe:
+    with open(os.dup(sys.stdin.fileno()), "rb") as pipe, suppress(OSError):
         while True:
             try:
                 call = pickle.load(pipe)
@@ -186,6 +193,9 @@ def main() -> None:
                 results.flush()
     except BrokenPipeError:
         return
+    except BoardError as error:  # It is the answer to the next call, which may be waiting.
+        pickle.dump(error, results)
+        results.flush()
     finally:
         bench.keep_flash()
 

@@ -109,13 +109,11 @@ def test_start_once_converts_once(pico, repl):
     assert (pico.counters() - before).conversions == 1
 
 
-def test_usb_carries_no_more_than_full_speed(pico, repl):
-    pico.count_every_cycle()
+def test_usb_carries_no_more_than_full_speed(repl):
     printed = repl.run(
         "import sys; t = time.ticks_us(); sys.stdout.buffer.write(b'x' * 8192)\n"
         "print(time.ticks_diff(time.ticks_us(), t))"
     )
-    pico.count_every_cycle(False)
     assert printed.count("x") == 8192
     assert 0.4 < (8192 - 256) / int(printed.lstrip("x")) < 19 * 64 / 1000  # bytes a microsecond
 
