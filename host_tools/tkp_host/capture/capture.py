@@ -12,7 +12,7 @@ from tkp_host.block import Block
 from tkp_host.capture.feed import OUTAGES, Feed
 from tkp_host.capture.job import Job
 from tkp_host.capture.metadata import stream_metadata
-from tkp_host.capture.spool import STALLED, Spool
+from tkp_host.capture.spool import Spool
 from tkp_host.capture.stopping import Cancelled, Stop
 from tkp_host.errors import BoardError
 from tkp_host.files import RecordingWriter, recording_paths
@@ -23,8 +23,6 @@ PIPE_CLOSED = "pipe closed"
 NOT_WRITTEN = "not written"
 
 _HEALTH_EVERY_S = 0.5
-_PIPE_PATIENCE_S = 2.0
-_DISK_PATIENCE_S = 30.0
 
 Watcher = Callable[[Block], None]
 
@@ -90,9 +88,8 @@ class Capture(threading.Thread):
         self._note_health(self.feed)
         if job.output:
             formats = {"frequency": info.frequency, "raw": job.raw, "overwrite": job.overwrite}
-            patience_s = _DISK_PATIENCE_S if recording_paths(job.output) else _PIPE_PATIENCE_S
             open_writer = partial(RecordingWriter, job.output, self._metadata, **formats)
-            self._spool = Spool(open_writer, self.stop, patience_s)
+            self._spool = Spool(open_writer, self.stop, is_pipe=not recording_paths(job.output))
         return self.feed, watchers
 
     def _record(self, feed: Feed, watchers: list[Watcher]) -> None:
@@ -132,10 +129,7 @@ class Capture(threading.Thread):
             self._spool.metadata = self._health
 
     def _close_output(self, spool: Spool) -> None:
-        if not spool.drain():
-            self.reason = STALLED
-        elif spool.error:
-            self.reason = getattr(spool.error, "reason", "write failed")
+        self.reason = spool.drain(self.reason)
         unwritten = self.totals.values - spool.written
         lost = Counter(self._health["lost_by_cause"])
         if self.reason != PIPE_CLOSED:  # Whoever closed it did not want them.

@@ -17,6 +17,8 @@ MOST_BYTES = 64_000_000  # Half a minute at 100,000 values a second.
 _BLOCK_OVERHEAD_BYTES = 1000
 _LOOK_EVERY_S = 0.02
 _IDLE_S = 0.5
+_PIPE_PATIENCE_S = 2.0
+_DISK_PATIENCE_S = 30.0
 
 
 def _size_bytes(block: Block) -> int:
@@ -27,15 +29,15 @@ def _size_bytes(block: Block) -> int:
 
 class Spool:
     """A failed write requests a stop, and is kept in `error`. Once a stop has been requested, an
-    output that takes nothing for `patience_s` is given up. Set `metadata` to update the file's."""
+    output that takes nothing for long is given up. Set `metadata` to update the file's."""
 
     def __init__(
-        self, open_writer: Callable[[], RecordingWriter], stop: Stop, patience_s: float
+        self, open_writer: Callable[[], RecordingWriter], stop: Stop, *, is_pipe: bool = False
     ) -> None:
         self.error: Exception | None = None
         self.metadata: dict[str, Any] = {}
         self._stop = stop
-        self._patience_s = patience_s
+        self._patience_s = _PIPE_PATIENCE_S if is_pipe else _DISK_PATIENCE_S
         self._writer: RecordingWriter | None = None
         self._blocks: queue.SimpleQueue[Block | None] = queue.SimpleQueue()
         self._bytes_in = self._bytes_out = 0  # Each has one thread that changes it.
@@ -54,19 +56,19 @@ class Spool:
         self._bytes_in += _size_bytes(block)
         self._blocks.put(block)
 
-    def drain(self) -> bool:
-        """Takes no more, and waits until all is written or has failed. False if it is given up."""
+    def drain(self, reason: str) -> str:
+        """Takes no more, and waits until all is written. Returns `reason`, or why that failed."""
         self._blocks.put(None)
         progress, since_s = self._bytes_out, time.monotonic()
         while True:
             self._thread.join(10 * _LOOK_EVERY_S)
             if not self._thread.is_alive():
-                return True
+                return getattr(self.error, "reason", "write failed") if self.error else reason
             if progress != self._bytes_out or not self._stop.reason:
                 progress, since_s = self._bytes_out, time.monotonic()
             if self._stop.hurried or time.monotonic() - since_s > self._patience_s:
                 self._given_up = True
-                return False
+                return STALLED
 
     def close(self, reason: str, **metadata: Any) -> None:
         """After `drain`. A writer that is stuck in a write is left as it is."""

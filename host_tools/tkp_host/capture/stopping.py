@@ -1,15 +1,35 @@
 """Ending a capture from another thread, wherever it is waiting."""
 
+import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 Result = TypeVar("Result")
 
 _LOOK_EVERY_S = 0.05
 _GRACE_S = 0.7
+_REASONS = {"SIGINT": "Ctrl-C", "SIGTERM": "terminated", "SIGHUP": "terminal closed"}
+_REASONS["SIGBREAK"] = "Ctrl-Break"
+
+
+@contextmanager
+def on_signals(stop: Callable[[str], None]) -> Iterator[None]:
+    """Meanwhile, a signal to end raises nothing, and `stop` gets its reason."""
+
+    def handle(number: int, frame: object) -> None:
+        stop(_REASONS[signal.Signals(number).name])
+
+    with ExitStack() as stack:
+        for name in _REASONS if threading.current_thread() is threading.main_thread() else ():
+            number = getattr(signal, name, None)
+            ignored = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
+            if number and not ignored:  # nohup ignores it on purpose.
+                stack.callback(signal.signal, number, signal.signal(number, handle))
+        yield
 
 
 class Cancelled(Exception):

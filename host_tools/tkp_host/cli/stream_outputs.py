@@ -3,8 +3,10 @@
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from tkp_host.capture import Job
 from tkp_host.cli.outputs import agrees_to_replace
 from tkp_host.errors import SettingsError, TkpError
 from tkp_host.files import check_output, recording_paths, refuse_same_file
@@ -48,18 +50,19 @@ def choose_outputs(given: Sequence[Path], boards: int, *, as_json: bool) -> list
     return list(outputs)
 
 
-def check_recording(output: Path | None, *, raw: bool, overwrite: bool, signal: str | None) -> bool:
-    """Whether the recording may replace files. At a terminal it asks; otherwise it refuses."""
+def check_recording(job: Job) -> Job:
+    """The job, which may replace files if a user at a terminal agrees. Otherwise it refuses."""
+    output, raw = job.output, job.raw
     if output is None:
         if raw:
             raise SettingsError("--raw records beside the values: add -o FILE")
-        return False
+        return job
     check_output(output, raw=raw, overwrite=True)
     paths = recording_paths(output)
     for path in paths:
-        refuse_same_file(path, signal)
+        refuse_same_file(path, job.connection.get("signal"))
     if paths and not (output.parent.is_dir() and os.access(output.parent, os.W_OK)):
         raise TkpError(f"cannot write {output}: choose a folder that exists and is writable")
-    overwrite = overwrite or agrees_to_replace(*paths)
+    overwrite = job.overwrite or agrees_to_replace(*paths)
     check_output(output, raw=raw, overwrite=overwrite)
-    return overwrite
+    return replace(job, overwrite=overwrite)

@@ -1,12 +1,13 @@
 """The options of every command that streams from a board, and what their values mean."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any
 
 import click
 
 from tkp_host.boards import load_board
+from tkp_host.capture import Job
 from tkp_host.cli import options
 from tkp_host.link import StreamSettings
 from tkp_host.ports import BAUD_RATE
@@ -57,24 +58,11 @@ settings_options = options.together(
 board_options = options.together(options.port, settings_options)
 
 _FOR_CONNECT = ("board", "signal", "channel", "fast", "flash", "fs")
+_WISHES = ("baud", "seconds", "output", "overwrite", "raw", "reconnect")
 
 
-@dataclass(frozen=True)
-class BoardRequest:
-    """Use it as `connect(request.port, **request.connection).stream(**request.stream)`."""
-
-    port: str | None
-    settings: StreamSettings
-    connection: dict[str, Any]
-    baud: int | None = None
-
-    @property
-    def stream(self) -> dict[str, Any]:
-        return vars(self.settings) | {"baud": self.baud}
-
-
-def board_request(values: Mapping[str, Any]) -> BoardRequest:
-    """From the values of `board_options`. Bad settings are refused here, with no board started.
+def board_request(values: Mapping[str, Any]) -> Job:
+    """From the values of the options here. Bad settings are refused, with no board started.
 
     Other keys are ignored, and a missing one takes its default.
     """
@@ -87,4 +75,5 @@ def board_request(values: Mapping[str, Any]) -> BoardRequest:
         connection["board"] = load_board(connection["board"])
         if settings.fs is not None:
             settings.message(connection["board"])  # Refuses a rate or a pin that it lacks.
-    return BoardRequest(given.get("port"), settings, connection, given.get("baud"))
+    wishes = {name: given[name] for name in _WISHES if name in given}
+    return Job(port=given.get("port"), settings=settings, connection=connection, **wishes)

@@ -1,24 +1,21 @@
 """Runs captures to their end, shows what they say, and turns signals into requests to stop."""
 
-import signal
 import sys
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 import click
 
 from tkp_host.capture import Capture, Job
+from tkp_host.capture.stopping import on_signals
 from tkp_host.printable import printable
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-_REASONS = {"SIGINT": "Ctrl-C", "SIGTERM": "terminated", "SIGHUP": "terminal closed"}
-_REASONS["SIGBREAK"] = "Ctrl-Break"
 _REFRESH_S = 0.1
 _MOST_MESSAGES = 1000
 _SAME_PRESS_S = 0.5  # A wrapper such as `timeout` passes a signal on, so it arrives twice.
@@ -40,7 +37,7 @@ class Supervisor:
 
     def run(self, console: "Console | None" = None) -> None:
         """With a console, it draws each capture's trace there meanwhile."""
-        with self._signals_caught(), self._display(console) as show:
+        with on_signals(self._on_signal), self._display(console) as show:
             for capture in self.captures:
                 capture.start()
             running = dict(zip(self.captures, self._labels, strict=True))
@@ -100,23 +97,13 @@ class Supervisor:
                 with suppress(OSError):
                     live.stop()
 
-    @contextmanager
-    def _signals_caught(self) -> Iterator[None]:
-        with ExitStack() as stack:
-            for name in _REASONS if threading.current_thread() is threading.main_thread() else ():
-                number = getattr(signal, name, None)
-                ignored = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
-                if number and not ignored:  # nohup ignores it on purpose.
-                    stack.callback(signal.signal, number, signal.signal(number, self._on_signal))
-            yield
-
-    def _on_signal(self, number: int, frame: object) -> None:
+    def _on_signal(self, reason: str) -> None:
         again = _older(self._signalled_s, _SAME_PRESS_S)
         self._signalled_s = self._signalled_s or time.monotonic()
         if again:
             self._hurried_s = self._hurried_s or time.monotonic()
         for capture in self.captures:
-            capture.stop.request(_REASONS[signal.Signals(number).name])
+            capture.stop.request(reason)
             if again:
                 capture.stop.hurry()
 

@@ -1,9 +1,7 @@
 """`tkp plot`"""
 
-import signal
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +9,7 @@ import click
 from click.core import ParameterSource
 
 from tkp_host.capture import Job
+from tkp_host.capture.stopping import on_signals
 from tkp_host.cli import options, streaming
 from tkp_host.cli.exits import EXIT_FAILED, EXIT_VALUES_LOST
 from tkp_host.cli.outputs import check_outputs
@@ -64,7 +63,7 @@ def command(
         stops: list[str] = []
         if isinstance(source, BoardSource):
             stack.callback(lambda: source.close(*stops[:1]))
-        stack.enter_context(_on_signals(stops.append))
+        stack.enter_context(on_signals(stops.append))  # No exception could leave Qt's loop.
         if application:
             from tkp_host.gui.widgets.window import Window
 
@@ -81,17 +80,12 @@ def command(
 
 
 def _job(values: dict[str, Any]) -> Job:
-    request, output = streaming.board_request(values), values["output"]
-    if output and is_dash(output):
+    job = streaming.board_request(values)
+    if job.output and is_dash(job.output):
         raise SettingsError(
             "the window records to a file: give -o a name, or use `tkp stream -o -`"
         )
-    if output:
-        values["overwrite"] = check_recording(
-            output, raw=values["raw"], overwrite=values["overwrite"], signal=values["signal"]
-        )
-    wishes = ("seconds", "output", "overwrite", "raw", "reconnect")
-    return Job(**vars(request), **{name: values[name] for name in wishes})
+    return check_recording(job) if job.output else job
 
 
 def _refuse_board_options(file: Path) -> None:
@@ -103,18 +97,6 @@ def _refuse_board_options(file: Path) -> None:
                 f"{option.opts[-1]} is for a board, and {file} is a file: leave one out, or track "
                 "a file's samples with `tkp envelope`"
             )
-
-
-@contextmanager
-def _on_signals(stop: Callable[[str], None]) -> Iterator[None]:
-    """An exception from Ctrl-C could not get out of Qt's event loop."""
-    reasons = {signal.SIGINT: "Ctrl-C", signal.SIGTERM: "terminated"}
-    before = {n: signal.signal(n, lambda n, _: stop(reasons[signal.Signals(n)])) for n in reasons}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _wait_for_end(source: Source, job: Job, stops: list[str]) -> None:

@@ -3,12 +3,13 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from tkp_host.capture import Capture, Job
+from tkp_host.capture import Capture
 from tkp_host.cli import options, streaming
 from tkp_host.cli.exits import EXIT_VALUES_LOST
 from tkp_host.cli.outputs import check_outputs
@@ -47,11 +48,7 @@ from tkp_host.views.stream_text import describe_stream, summary
 @options.as_json
 def command(
     ports: tuple[str, ...],
-    seconds: float | None,
     outputs: tuple[Path, ...],
-    overwrite: bool,
-    raw: bool,
-    reconnect: bool,
     plot: Path | None,
     as_json: bool,
     **values: Any,
@@ -63,22 +60,10 @@ def command(
     """
     request = streaming.board_request(values)
     check_ports(ports)
-    check_outputs(None, plot, overwrite=overwrite)
+    check_outputs(None, plot, overwrite=request.overwrite)
     chosen = choose_outputs(outputs, len(ports) or 1, as_json=as_json)
     jobs = [
-        Job(
-            port=port,
-            settings=request.settings,
-            connection=request.connection,
-            baud=request.baud,
-            seconds=seconds,
-            output=output,
-            overwrite=check_recording(
-                output, raw=raw, overwrite=overwrite, signal=values["signal"]
-            ),
-            raw=raw,
-            reconnect=reconnect,
-        )
+        check_recording(replace(request, port=port, output=output))
         for port, output in zip(ports or [None], chosen, strict=True)
     ]
     labels = [f"{n} ({port})" for n, port in enumerate(ports, 1)] if len(ports) > 1 else [""]

@@ -13,8 +13,6 @@ from tkp_host.files import RecordingWriter, recording_paths
 from tkp_host.files.outputs import is_taken
 from tkp_host.gui.data.messages import EXPLAINED, Notice
 
-_DISK_PATIENCE_S = 30.0
-
 
 def taken_paths(path: Path) -> list[Path]:
     """The files that a recording of this name would replace."""
@@ -78,7 +76,7 @@ class Recorder:
         if not spool:
             return
         self._stop.request(reason)
-        reason = getattr(spool.error, "reason", reason) if spool.drain() else STALLED
+        reason = spool.drain(reason)
         spool.close(reason, **spool.metadata | self._since_start(metadata))
         if spool.error or reason == STALLED:
             self._fail(spool.error or f"{path} takes no more values: check its disk")
@@ -90,7 +88,7 @@ class Recorder:
         formats = {"frequency": metadata["frequency"], "raw": self._raw, "overwrite": overwrite}
         writer = RecordingWriter(path, self._since_start(metadata), **formats)
         self.path, self._stop = path, Stop()
-        self._spool = Spool(lambda: writer, self._stop, _DISK_PATIENCE_S)
+        self._spool = Spool(lambda: writer, self._stop)
 
     def _since_start(self, facts: Mapping[str, Any]) -> dict[str, Any]:
         """The window's counts run on from file to file, and a file's own start at 0."""

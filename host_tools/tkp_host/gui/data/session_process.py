@@ -8,6 +8,7 @@ from queue import SimpleQueue
 
 from tkp_host.block import Block, Flag
 from tkp_host.capture import Job
+from tkp_host.capture.stopping import Stop, on_signals
 from tkp_host.gui.data.messages import EXPLAINED, Notice, Status
 from tkp_host.gui.data.session import Session
 
@@ -74,27 +75,24 @@ def _bytes_of(message: object) -> int:
 
 def serve(job: Job, requests: Connection, reports: Connection) -> None:
     """Feeds the window until it asks to close, or is gone."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The window gets Ctrl-C too, and says when.
-    terminated = threading.Event()
-    for name in ("SIGTERM", "SIGHUP"):
-        if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, lambda *_: terminated.set())
-    outbox = Outbox(reports)
-    try:
-        session = Session(job, outbox.put)
-    except EXPLAINED as error:
-        outbox.put(error)
-    else:
-        reason = "ended unexpectedly"
+    stop, outbox = Stop(), Outbox(reports)
+    with on_signals(stop.request):
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # The window gets Ctrl-C too, and says when.
         try:
-            reason = _run(session, requests, terminated)
-        finally:
-            session.close(reason)
-    outbox.close()
+            session = Session(job, outbox.put)
+        except EXPLAINED as error:
+            outbox.put(error)
+        else:
+            reason = "ended unexpectedly"
+            try:
+                reason = _run(session, requests, stop)
+            finally:
+                session.close(reason)
+        outbox.close()
 
 
-def _run(session: Session, requests: Connection, terminated: threading.Event) -> str:
-    while not terminated.is_set():
+def _run(session: Session, requests: Connection, stop: Stop) -> str:
+    while not stop.reason:
         try:
             asked = requests.poll(_IDLE_S if session.ending else 0)
             request, *arguments = requests.recv() if asked else ["step"]
@@ -104,4 +102,4 @@ def _run(session: Session, requests: Connection, terminated: threading.Event) ->
             return arguments[0]
         if asked or not session.ending:
             session.obey(request, *arguments)
-    return "terminated"
+    return stop.reason
