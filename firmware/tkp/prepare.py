@@ -48,11 +48,12 @@ def prepare(
     bias = None
     if settings.bias_uv is not None:
         bias = _bias_counts(settings.bias_uv, sampler)
-    carrier_uhz = settings.carrier_uhz
-    if carrier_uhz is None:
+    carrier: "Message" = {"carrier_amplitude_uv": None, "carrier_doubt": None}
+    carrier["carrier_uhz"] = settings.carrier_uhz
+    if settings.carrier_uhz is None:
         if sampler.paced:  # It has to know its step first; any carrier tells that well enough.
             _make_timed_chain(BoardPlan(8, 1), settings, sampler, other_step_us)
-        carrier_uhz = memory.packed(
+        carrier = memory.packed(
             "the carrier finder, which giving the carrier would spare",
             _find_carrier,
             settings,
@@ -61,13 +62,15 @@ def prepare(
             progress,
         )
     decimate = settings.decimate or _fitting_decimate(settings, sampler, values_per_s)
-    plan = memory.packed("the plan", _make_plan, settings, sampler, carrier_uhz, bias, decimate)
+    plan = memory.packed(
+        "the plan", _make_plan, settings, sampler, carrier["carrier_uhz"], bias, decimate
+    )
     progress()
     gc.collect()
     chain, block_us = _make_timed_chain(plan, settings, sampler, other_step_us)
     progress()
     description = _describe(settings, sampler, chain)
-    description["carrier_uhz"] = carrier_uhz
+    description.update(carrier)
     description["chain_load"] = load = block_us * plan.fs_hz / (chain.block * MICRO)
     if load > 1:  # Losses are certain, but a whole block would be overwritten while in use.
         sampler.block = int(sampler.block / load) or 1
@@ -79,7 +82,7 @@ def _find_carrier(
     sampler: "Sampler",
     wait: "Callable[[], None]",
     progress: "Callable[[], None]",
-) -> int:
+) -> "Message":
     try:
         memory.load("tkp.chain.carrier")
         progress()

@@ -93,7 +93,7 @@ from tkp.app import App
 app = App()
 app.responder.handlers["configure"](**given["settings"])
 app.responder.handlers["start"](stream=1, raw=True, first_index=(1 << 30) - 50)
-app.responder.after_reply()
+app.responder.last_act()
 run_once = app.loop.run_once
 micropython.heap_lock()
 for turn in range(3000):

@@ -2,7 +2,7 @@
 
 from tkp import kernels
 from tkp.board import buffers
-from tkp.chain.carrier import LONGEST_WINDOW, CarrierFinder
+from tkp.chain.carrier import LONGEST_WINDOW, CarrierFinder, mean_gain
 from tkp.errors import SettingsError, TkpError
 
 TYPE_CHECKING = False
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from tkp.samplers.base import Sampler
-    from tkp.settings import Settings
+    from tkp.settings import Message, Settings
 
 _MOST_GAPS = 20
 
@@ -21,27 +21,33 @@ def measure_carrier(
     sampler: "Sampler",
     wait: "Callable[[], None]",
     progress: "Callable[[], None]",
-) -> int:
-    """The carrier in microhertz."""
+) -> "Message":
+    """The keys that describe the carrier in the reply to `configure`."""
     if settings.source == "inject":
         raise SettingsError("injected codes need a carrier: the board has none to measure yet")
     limits = [edge / sampler.fs_uhz for edge in settings.band_uhz or ()]
-    finder = CarrierFinder(sampler.fs_uhz / 1e6, _Listener(sampler, wait, progress).capture)
+    finder = CarrierFinder(sampler.fs_uhz / 1e6, _Listener(sampler, wait, progress))
     sampler.start()
     try:
-        cycles_per_sample = finder.find(*limits)
+        peak = finder.find(*limits)
     finally:
         sampler.stop()
-    carrier_uhz = int(cycles_per_sample * (1 << 30)) * sampler.fs_uhz >> 30
+    carrier_uhz = int(min(peak.cycles_per_sample, 0.49) * (1 << 30)) * sampler.fs_uhz >> 30
     if settings.band_uhz:
-        return min(max(carrier_uhz, settings.band_uhz[0]), settings.band_uhz[1])
-    return carrier_uhz
+        carrier_uhz = min(max(carrier_uhz, settings.band_uhz[0]), settings.band_uhz[1])
+    counts = peak.counts / mean_gain(peak.cycles_per_sample / sampler.averaged, sampler.averaged)
+    return {
+        "carrier_uhz": carrier_uhz,
+        "carrier_amplitude_uv": int(counts * sampler.full_scale_uv / 4096),
+        "carrier_doubt": peak.doubt,
+    }
 
 
 class _Listener:
     def __init__(
         self, sampler: "Sampler", wait: "Callable[[], None]", progress: "Callable[[], None]"
     ) -> None:
+        self.passed = 0
         self._sampler = sampler
         self._wait = wait
         self._progress = progress
@@ -49,7 +55,6 @@ class _Listener:
         self._average = kernels.load().get("samples", "average")
 
     def capture(self, length: int, stride: int) -> "array[int]":
-        """`length` means of `stride` samples each, with no gap between them."""
         sampler = self._sampler
         self._progress()
         carry = buffers.words(2)
@@ -57,6 +62,7 @@ class _Listener:
         while filled < length:
             sampler.pace()
             count = sampler.take()
+            self.passed += sampler.missed + count
             if count:
                 end = sampler.offset + count
                 filled = self._average(

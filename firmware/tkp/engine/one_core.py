@@ -64,6 +64,8 @@ class Acquisition:
         if self.samples:
             for sink in self.sinks:
                 sink.on_block(self)
+                if self._paced:
+                    self.sampler.pace()
             self.samples = 0
 
     def _lose(self, values: int, samples: int) -> None:

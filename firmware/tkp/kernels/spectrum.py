@@ -14,7 +14,7 @@ _ZERO = const(1 << 15)
 @micropython.viper
 def load(codes: ptr16, real: ptr16, imaginary: ptr16, cosines: ptr16, bits: int) -> int:
     """Centres 2**bits codes, scales them to 14 bits, applies a Hann window and stores them in
-    bit-reversed order. Returns their largest distance from the mean."""
+    bit-reversed order. Returns their largest distance from the mean, in quarter counts."""
     length = 1 << bits
     total = 0
     for index in range(length):
@@ -35,7 +35,7 @@ def load(codes: ptr16, real: ptr16, imaginary: ptr16, cosines: ptr16, bits: int)
         window = _ZERO + (1 << 14) - cosines[index << 10 - bits]
         real[mirrored] = ((((codes[index] << 2) - mean) * scale >> 14) * window >> 15) + _ZERO
         imaginary[mirrored] = _ZERO
-    return swing >> 2
+    return swing
 
 
 @micropython.viper

@@ -16,11 +16,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tkp.settings import Message
 
-# Optional: {"fs_uhz": ..., "samples": ...}, for an input that has a rate and a length of its own.
+# A modelled board writes this: {"model": ...}, with "fs_uhz" and "samples" if a recording plays.
 _DEFAULTS_FILE = "/tkp_defaults.json"
 
 
 def identity() -> "Message":
+    defaults = _defaults()
     return {
         "protocol": PROTOCOL_VERSION,
         "firmware": VERSION,
@@ -30,7 +31,8 @@ def identity() -> "Message":
         "serial_number": binascii.hexlify(machine.unique_id()).decode(),
         "cpu_hz": machine.freq(),
         "kernels": kernels.available(),
-        "defaults": _defaults(),
+        "defaults": defaults,
+        "model": defaults.get("model"),
     }
 
 

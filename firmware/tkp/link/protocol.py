@@ -25,6 +25,9 @@ COUNTER_MASK = (1 << COUNTER_BITS) - 1
 
 STATUS_BODY = "<III"  # state; microseconds busy, and elapsed, since the last status
 STATUS_BODY_BYTES = 12
+# It follows that: the input's swing and the envelope in 1/256 count, or zeros while they agree.
+STATUS_SWING = "<II"
+STATUS_SWING_BYTES = 8
 IDLE = 0
 RUNNING = 1
 FINISHED = 2

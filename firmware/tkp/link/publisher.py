@@ -14,10 +14,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from tkp.engine.swing import SwingCheck
+
 _FRAMES_PER_S = 50
 _SLOW_LINK_FRAMES_PER_S = 20
 _STATUS_US = 250_000
 _ENDLESS = 1 << 56
+_SWING_AT = STREAM_HEADER_BYTES + protocol.STATUS_BODY_BYTES
 # Room that each kind of frame leaves in the outbox, so that the more important ones get through.
 _SPARE_AFTER_DATA = 256
 _SPARE_AFTER_RAW = 1536
@@ -71,9 +74,16 @@ class Publisher(Sink):
         self._values = _Batch(4 * chain.width, wanted, capacity, first_index)
         self._samples = _Batch(2, 1, 0, first_index * chain.plan.decimate)
         self._raw_left = Counter()
-        self._status = bytearray(STREAM_HEADER_BYTES + protocol.STATUS_BODY_BYTES + CRC_BYTES)
+        self._status = bytearray(_SWING_AT + protocol.STATUS_SWING_BYTES + CRC_BYTES)
+        self._swing: "SwingCheck | None" = None
+        self._ends_swing = False
         self._status_due = False
         self.restart_meter()
+
+    def report_from(self, swing: "SwingCheck | None", ends_with_stream: bool) -> None:
+        self._swing, self._ends_swing = swing, ends_with_stream
+        if swing:
+            swing.mark_taken()
 
     def restart_meter(self) -> None:
         self._status_at_us = ticks_us()
@@ -161,6 +171,8 @@ class Publisher(Sink):
         if self.state == protocol.RUNNING:
             self.state = protocol.FINISHED
             self._status_due = True
+            if self._swing and self._ends_swing:
+                self._swing.finish()
             if self.on_finished:
                 self.on_finished()
         if self._status_due:
@@ -211,9 +223,19 @@ class Publisher(Sink):
         struct.pack_into(
             protocol.STATUS_BODY, frame, STREAM_HEADER_BYTES, self.state, busy_us, elapsed_us
         )
+        self._write_swing(frame)
         sent = self._framer.send(frame, len(frame) - CRC_BYTES)
+        if sent and self._swing and not self._ended:
+            self._swing.mark_taken()
         self._status_due = self._ended and not sent
         self.restart_meter()
+
+    def _write_swing(self, frame: bytearray) -> None:
+        check = self._swing
+        if check:
+            struct.pack_into(
+                protocol.STATUS_SWING, frame, _SWING_AT, check.swing << 4, check.level << 4
+            )
 
     def _write_header(self, frame: bytearray, kind: int, index: Counter) -> None:
         struct.pack_into(

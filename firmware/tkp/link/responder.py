@@ -26,7 +26,9 @@ class Responder:
 
     def __init__(self, loop: "Loop", framer: Framer) -> None:
         self.handlers: "dict[str, Handler]" = {}
-        self.after_reply: "Callable[[], None] | None" = None  # A handler may set this.
+        # A handler may set these. The first runs once the reply is made, and may still fail.
+        self.last_act: "Callable[[], None] | None" = None
+        self.after_reply: "Callable[[], None] | None" = None
         self._console = loop.console
         self.between_bytes = loop.pace
         self._inbox = Inbox(loop.console)
@@ -61,24 +63,22 @@ class Responder:
         if command != self._command:
             self._command = command
             self._sequence = command[0]
-            self.after_reply = None
+            self.last_act = self.after_reply = None
             self._is_obeying = True
-            self._reply = self._payload(self._run(command[1], command[2]))
+            self._run(command[1], command[2])
             self._is_obeying = False
             self._console.heard_host()  # Its heartbeats went unread meanwhile.
         self._reply_due = True
 
-    def _run(self, name: str, arguments: "Message") -> "Message":
+    def _run(self, name: str, arguments: "Message") -> None:
         try:
             if name not in self.handlers:
                 raise TkpError("the firmware has no command %r: run `tkp deploy`" % name)
-            return self.handlers[name](**arguments)
-        except (SettingsError, TkpError) as error:
-            return {"error": str(error)[:_LONGEST_ERROR], "usage": isinstance(error, SettingsError)}
-        except MemoryError as error:
-            return {"error": shortage("the command `%s`" % name, error)}
+            self._reply = self._payload(self.handlers[name](**arguments))
+            if self.last_act:
+                self.last_act()
         except Exception as error:  # noqa: BLE001 - no command may stop the firmware
-            return {"error": ("%s failed on the board: %r" % (name, error))[:_LONGEST_ERROR]}
+            self._reply = self._payload(_refusal(name, error))
 
     def _payload(self, reply: "Message") -> bytearray:
         header = struct.pack(
@@ -88,3 +88,11 @@ class Responder:
 
     def _send(self, payload: bytearray) -> bool:
         return self._framer.send(payload, len(payload) - protocol.CRC_BYTES)
+
+
+def _refusal(name: str, error: Exception) -> "Message":
+    if isinstance(error, (SettingsError, TkpError)):
+        return {"error": str(error)[:_LONGEST_ERROR], "usage": isinstance(error, SettingsError)}
+    if isinstance(error, MemoryError):
+        return {"error": shortage("the command `%s`" % name, error)}
+    return {"error": ("%s failed on the board: %r" % (name, error))[:_LONGEST_ERROR]}

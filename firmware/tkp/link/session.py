@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from typing import Any, Protocol
 
     from tkp.engine.one_core import Acquisition, Sink
+    from tkp.engine.swing import SwingCheck
     from tkp.samplers.base import Sampler
     from tkp.settings import Message
 
@@ -65,6 +66,7 @@ class Session:
         self.responder = Responder(self.loop, self.framer)
         self.acquisition: "Acquisition | None" = None
         self.publisher: "Publisher | None" = None
+        self.swing: "SwingCheck | None" = None
         self.plug_ins: "list[PlugIn]" = []
         self.owner: "Owner | None" = None
         self._is_joining = False
@@ -107,9 +109,10 @@ class Session:
             self.acquisition, self.console, self.framer, stream, values, first_index
         )
         self.publisher.on_finished = self._stream_finished
+        self.publisher.report_from(self.swing, not self.owner)
         if raw:
             self.publisher.send_raw(None)
-        self.responder.after_reply = self._start_sampling
+        self.responder.last_act = self._start_sampling
         return {}
 
     def stop(self) -> "Message":
@@ -145,6 +148,7 @@ class Session:
                 self._use_sampler,
                 self.keep_working,
             )
+            self.swing = memory.packed("the check of the swing", _swing_check, acquisition)
         finally:
             self.loop.sampler = None
             memory.unload("tkp.plan.band", *_SET_UP)
@@ -161,6 +165,9 @@ class Session:
     def run_acquisition(self, acquisition: "Acquisition", sink: "Sink") -> None:
         self.acquisition = acquisition
         acquisition.sinks = [sink]
+        if self.swing:
+            self.swing.restart()
+            acquisition.sinks.append(self.swing)
         self.loop.sampler = acquisition.sampler
         self.plan_steps()
         gc.collect()
@@ -169,7 +176,7 @@ class Session:
     def drop_acquisition(self) -> None:
         """Frees its buffers for the next one."""
         acquisition = self.acquisition
-        self.acquisition = self.publisher = self.loop.sampler = None
+        self.acquisition = self.publisher = self.swing = self.loop.sampler = None
         self._is_joining = False
         self.plan_steps()
         if acquisition and acquisition.running:
@@ -205,13 +212,17 @@ class Session:
 
     def _start_sampling(self) -> None:
         """After the reply is made, so that nothing allocates once samples flow."""
-        if not (self.acquisition and self.publisher):
-            return  # The owner has failed meanwhile.
+        assert self.acquisition and self.publisher
         if self.owner:
             self._is_joining = True
             self.plan_steps()
         else:
-            self.run_acquisition(self.acquisition, self.publisher)
+            try:
+                self.run_acquisition(self.acquisition, self.publisher)
+            except Exception:
+                self.publisher = None
+                self._stop_sampling()
+                raise
         self.publisher.restart_meter()
 
     def _stop_sampling(self) -> None:
@@ -241,3 +252,16 @@ class Session:
         self.loop.pace()
         self.keep_working()
         self.loop.rest()
+
+
+def _swing_check(acquisition: "Acquisition") -> "SwingCheck | None":
+    plan, band = acquisition.chain.plan, None
+    if acquisition.description["source"] == "inject":
+        return None
+    if plan.band:
+        module = memory.load("tkp.engine.band_swing")
+        if not module.is_checked(plan):
+            memory.unload("tkp.engine.band_swing")
+            return None
+        band = module.BandSwing(plan)
+    return memory.load("tkp.engine.swing").SwingCheck(acquisition, band)

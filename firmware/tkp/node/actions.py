@@ -7,7 +7,6 @@ from tkp.errors import SettingsError, TkpError
 from tkp.node import documents
 from tkp.node.node import Node
 from tkp.node.records import ERROR
-from tkp.node.watchdog import reset_cause
 from tkp.plan.checks import check_whole
 
 TYPE_CHECKING = False
@@ -62,7 +61,7 @@ def _status(node: Node) -> "Message":
         "is_node": node.settings is not None,
         "boot": history.boot,
         "uptime_ms": node.uptime.total_ms(),
-        "reset_cause": reset_cause(),
+        "reset_cause": node.watchdog.reset_cause(),
         "trouble": ERROR if node.settings else 0,
         "restarts": node.restarts,
         "retry_at_s": node.retry_at_s,
@@ -78,6 +77,9 @@ def _status(node: Node) -> "Message":
         status["level_uv"] = monitor.scale.millionths(monitor.level) if monitor.level >= 0 else None
         status["raised"] = monitor.raised.total()
         status["missed"] = monitor.missed.total()
+        swing = node.session.swing
+        if swing and (swing.disagrees or swing.hides_alarm):
+            status["swing_uv"] = monitor.scale.millionths(swing.swing << 4)
     return status
 
 

@@ -14,6 +14,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tkp.engine.one_core import Acquisition
     from tkp.node.settings import NodeSettings
+    from tkp.settings import Message
 
 _SPARE_BYTES = 8 * FILE_BYTES  # littlefs writes a block anew before it frees the old one.
 _FIRST_INPUT_ONLY_PIN = 34  # on the classic ESP32; these have no pull-up either
@@ -78,6 +79,21 @@ def check_against(settings: "NodeSettings", acquisition: "Acquisition") -> None:
         raise SettingsError(
             "the sample rate %g S/s leaves a node on this board no margin: use at most %d S/s"
             % (plan.fs_hz, sampler.max_fs_uhz * 8 // 10 // MICRO)
+        )
+
+
+def check_carrier(description: "Message") -> None:
+    """A node keeps its carrier for good, and with a wrong one it would miss its alarms."""
+    if description["carrier_doubt"]:
+        raise SettingsError(
+            "the input holds only %s, %.2g %s at %.4g Hz, which a node must not keep as its "
+            "carrier: start the signal and try again, or give --carrier"
+            % (
+                "mains hum" if description["carrier_doubt"] == "mains" else "a faint tone",
+                description["carrier_amplitude_uv"] / MICRO,
+                description["unit"],
+                description["carrier_uhz"] / MICRO,
+            )
         )
 
 

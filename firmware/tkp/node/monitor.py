@@ -11,7 +11,7 @@ from tkp.link.counter import Counter
 from tkp.link.protocol import COUNTER_BITS, COUNTER_MASK
 from tkp.node import records
 from tkp.node.journal import AT_A_VALUE, Journal
-from tkp.node.records import ABOVE, BELOW, RAIL
+from tkp.node.records import ABOVE, BELOW, FAULTS, RAIL, UNTRACKED
 from tkp.words import MAX_AMPLITUDE, MICRO
 
 TYPE_CHECKING = False
@@ -88,7 +88,12 @@ class Monitor(Sink):
 
     def clear_alarms(self) -> None:
         self._state[_ALARMS] = 0
-        self._change(self.trouble & RAIL)
+        self._change(self.trouble & FAULTS)
+
+    def mark_untracked(self, is_untracked: bool) -> None:
+        if is_untracked != bool(self.trouble & UNTRACKED):
+            self._state[_FLAGS] |= UNTRACKED
+            self._change(self.trouble ^ UNTRACKED)
 
     def finish(self) -> None:
         """Ends the interval in hand early. Takes no more values after that. Allocates."""
@@ -102,7 +107,7 @@ class Monitor(Sink):
         self.has_new_values = True
         self._left -= end - at
         if state[_ALARMS] != self.trouble & records.ALARMS:
-            self._change(state[_ALARMS] | self.trouble & RAIL)
+            self._change(state[_ALARMS] | self.trouble & FAULTS)
         if not self._left:
             self._pass(0)
         return end
@@ -110,7 +115,7 @@ class Monitor(Sink):
     def _pass(self, values: int) -> None:
         self._left -= values
         while self._left <= 0:
-            self._state[_FLAGS] |= self.trouble & RAIL
+            self._state[_FLAGS] |= self.trouble & FAULTS
             self.journal.end_interval(self._state, self._interval)
             self._interval.add(1)
             self._fraction += self._length_fraction

@@ -53,6 +53,7 @@ class Node:
         self._paused_at_ms: "int | None" = None
         self._back_off_s = self._started_at_s = self._saved_at_s = self._kept_up_ms = 0
         self._quiet_ticks = self._most_quiet_ticks = 0
+        self._alarms_to_keep = 0  # Those that latch, and are not in the flash yet.
         self._ticked_ms = ticks_ms()
         self.steps: "list[Callable[[], None]]" = [self.show, self.tend]
         session.responder.between_bytes = self.keep_up
@@ -154,7 +155,8 @@ class Node:
 
     def tend(self) -> None:
         """A step of the main loop. It allocates only to save or to start again."""
-        if self.monitor and self.monitor.journal.due:
+        monitor = self.monitor
+        if monitor and (monitor.journal.due or monitor.trouble & self._alarms_to_keep):
             self.save()
         elif ticks_diff(ticks_ms(), self._ticked_ms) >= _TICK_MS:
             self._tick()
@@ -187,7 +189,7 @@ class Node:
     def clear_alarms(self) -> None:
         if self.monitor:
             self.monitor.clear_alarms()
-        self.history.keep_latched(0)
+        self._keep_latched(0)
         self.note_flash_write()
 
     def note_flash_write(self) -> None:
@@ -229,6 +231,9 @@ class Node:
         self._most_quiet_ticks = (500 + 3 * window_ms) // _TICK_MS
         self._quiet_ticks = 0
         self._started_at_s = self._saved_at_s = self.uptime.seconds
+        self._alarms_to_keep = ALARMS & ~monitor.trouble if settings.latch else 0
+        if self.session.swing:
+            self.session.swing.limit = scale.level(settings.alarm_above_uv or 0) >> 4
         self.monitor = monitor
         self.session.run_acquisition(acquisition, monitor)
         if settings.watchdog_us:
@@ -239,10 +244,15 @@ class Node:
         self.watchdog.feed()
         self._saved_at_s = self.uptime.seconds
         if self.settings.latch:
-            self.history.keep_latched(monitor.trouble & ALARMS)
+            self._keep_latched(monitor.trouble & ALARMS)
         self.history.save(monitor.journal, self.settings.log_files)
         self.note_flash_write()
         self.watchdog.feed()
+
+    def _keep_latched(self, alarms: int) -> None:
+        """An alarm is saved as it latches, since the trip itself may cut the power."""
+        self._alarms_to_keep = ALARMS & ~alarms if self.settings and self.settings.latch else 0
+        self.history.keep_latched(alarms)
 
     def _tick(self) -> None:
         self._tick_briefly()
@@ -269,6 +279,11 @@ class Node:
             raise TkpError("sampling has stopped: the input gave no values")
         if monitor.trouble & ALARMS and self._outputs and self._outputs.is_clear_pressed():
             monitor.clear_alarms()
-        may_save_early = self.uptime.seconds - self._saved_at_s >= _EARLY_SAVE_S
-        if may_save_early and monitor.journal.events > MOST_EVENTS * 3 // 4:
+        if self.session.swing:
+            monitor.mark_untracked(self.session.swing.hides_alarm)
+        if self.uptime.seconds - self._saved_at_s >= _EARLY_SAVE_S and self._has_news(monitor):
             monitor.journal.due = True
+
+    def _has_news(self, monitor: Monitor) -> bool:
+        """Events that crowd the journal, or that the button has made since a latch was saved."""
+        return monitor.journal.events > (0 if self.history.latched else MOST_EVENTS * 3 // 4)

@@ -19,8 +19,9 @@ RAISED = 1 << 9
 CLEARED = 1 << 10
 CROWDED = 1 << 11  # Alarms came and went too often for each to get a record.
 EMPTY = 1 << 12  # The record has no levels.
+UNTRACKED = 1 << 13  # The input swings beyond the alarm limit, and the envelope does not.
 ALARMS = ABOVE | BELOW
-FAULTS = RAIL | ERROR
+FAULTS = RAIL | ERROR | UNTRACKED
 
 # version | boot << 8, flags, ticks, seconds, min, mean, max, missed samples; then the CRC-32
 _FIELDS = "<IHHIIIII"

@@ -19,7 +19,10 @@ def try_and_store(node: "Node", settings: "Message") -> "Message":
     settings["log_bytes"] = checks.fitting_log_bytes(trial, node.history.free_bytes())
     node.pause()
     try:
-        settings["acquisition"].update(_try_out(node, trial))
+        description = _try_out(node, trial)
+        # What was automatic is stored, as the machine may be still when the power returns.
+        for key in ("carrier_uhz", "decimate"):
+            settings["acquisition"][key] = description[key]
         checked = NodeSettings(settings)
         documents.store("settings", settings)
     except Exception:
@@ -29,11 +32,11 @@ def try_and_store(node: "Node", settings: "Message") -> "Message":
     node.history.latched = 0
     node.history.last_error = None
     node.begin(checked)
-    return {}
+    return {"carrier_amplitude_uv": description["carrier_amplitude_uv"]}
 
 
 def _try_out(node: "Node", settings: NodeSettings) -> "Message":
-    """What was automatic. It is stored, as the machine may be still when the power returns."""
     acquisition = node.prepare(settings)
     checks.check_against(settings, acquisition)
-    return {key: acquisition.description[key] for key in ("carrier_uhz", "decimate")}
+    checks.check_carrier(acquisition.description)
+    return acquisition.description

@@ -4,8 +4,12 @@ import machine
 
 from tkp.board import chip
 
-# The atomic-clear alias of the RP2's WATCHDOG CTRL register, and its ENABLE bit.
-_CTRL_CLEAR = (0x400D8000 if chip.NAME == "rp2350" else 0x40058000) + 0x3000
+_BASE = 0x400D8000 if chip.NAME == "rp2350" else 0x40058000  # The RP2's WATCHDOG block.
+_CTRL_CLEAR = _BASE + 0x3000
+# An RP2 also restarts through its watchdog after flashing and for `machine.reset()`. Only a timeout
+# leaves this mark, which starting the watchdog sets.
+_SCRATCH4 = _BASE + 0x1C
+_TIMEOUT_MARK = 0x6AB73121
 _CTRL_ENABLE = 1 << 30
 # An ESP32's can be set again, though. Four times this still fits the 32 bits of its second stage.
 _ELEVEN_DAYS_MS = 1_000_000_000
@@ -22,6 +26,14 @@ _RESET_CAUSES = (
 class Watchdog:
     def __init__(self) -> None:
         self._timer: "machine.WDT | None" = None
+        self._mark = machine.mem32[_SCRATCH4] if chip.IS_RP2 else _TIMEOUT_MARK
+
+    def reset_cause(self) -> str:
+        for constant, words in _RESET_CAUSES:
+            if machine.reset_cause() == getattr(machine, constant, None):
+                is_restart = words == "watchdog" and self._mark != _TIMEOUT_MARK
+                return "hard reset" if is_restart else words
+        return "unknown"
 
     def start(self, timeout_us: int) -> None:
         self._timer = machine.WDT(timeout=timeout_us // 1000)
@@ -35,13 +47,7 @@ class Watchdog:
         """An ESP32's goes on being fed while the firmware runs, and has 11 days after that."""
         if self._timer and chip.IS_RP2:
             machine.mem32[_CTRL_CLEAR] = _CTRL_ENABLE
+            machine.mem32[_SCRATCH4] = self._mark  # For the node that starts after a soft reset.
             self._timer = None
         elif self._timer:
             self.start(1000 * _ELEVEN_DAYS_MS)
-
-
-def reset_cause() -> str:
-    for constant, words in _RESET_CAUSES:
-        if machine.reset_cause() == getattr(machine, constant, None):
-            return words
-    return "unknown"

@@ -17,8 +17,10 @@ def check_rate(fs: float, per_hz: int = 1) -> float:
 
 
 def check_number(name: str, value: float) -> float:
-    if not (is_whole(value) or isinstance(value, float)) or not -1e30 < value < 1e30:
+    if not (is_whole(value) or isinstance(value, float)) or value - value != 0:
         raise SettingsError("%s is %r: it must be a finite number" % (name, value))
+    if not -1e30 < value < 1e30:
+        raise SettingsError("%s is %r: its size must be below 1e30" % (name, value))
     return value
 
 

@@ -11,7 +11,7 @@ from micropython import const
 from tkp import kernels
 from tkp.board import buffers, chip
 from tkp.clock import ticks_add, ticks_diff, ticks_us
-from tkp.errors import SettingsError
+from tkp.errors import SettingsError, TkpError
 from tkp.samplers.base import Sampler
 from tkp.words import MICRO
 
@@ -27,6 +27,7 @@ _EARLY_US = const(400)
 _WAITED_US = const(1000)  # Longer than copying a block takes.
 _LOWEST_HZ = const(8000)
 _HIGHEST_HZ = const(48_000)
+_ENOMEM = const(12)
 
 
 class I2sSampler(Sampler):
@@ -63,17 +64,25 @@ class I2sSampler(Sampler):
 
     def start(self) -> None:
         self.stop()
-        self._bus = machine.I2S(
-            0,
-            sck=self._pins[0],
-            ws=self._pins[1],
-            sd=self._pins[2],
-            mode=machine.I2S.RX,
-            bits=32,
-            format=machine.I2S.MONO,
-            rate=self._rate,
-            ibuf=_DRIVER_BLOCKS * _FRAMES * _DRIVER_BYTES_PER_FRAME,
-        )
+        try:
+            self._bus = machine.I2S(
+                0,
+                sck=self._pins[0],
+                ws=self._pins[1],
+                sd=self._pins[2],
+                mode=machine.I2S.RX,
+                bits=32,
+                format=machine.I2S.MONO,
+                rate=self._rate,
+                ibuf=_DRIVER_BLOCKS * _FRAMES * _DRIVER_BYTES_PER_FRAME,
+            )
+        except OSError as error:
+            if error.args[0] != _ENOMEM:
+                raise
+            raise TkpError(
+                "the board has no memory for the I2S driver's %d kB: use fewer options, or a "
+                "board with PSRAM" % (_DRIVER_BLOCKS * _FRAMES * _DRIVER_BYTES_PER_FRAME // 1000)
+            )
         self._read_into = self._bus.readinto
         self._due_us = ticks_add(ticks_us(), self._block_us)
         self.offset = _FRAMES

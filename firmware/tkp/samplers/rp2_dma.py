@@ -11,7 +11,7 @@ from micropython import const
 
 from tkp.board import chip
 from tkp.board.ring import BYTES_LOG2, aligned_ring
-from tkp.clock import ticks_diff, ticks_ms
+from tkp.clock import ticks_diff, ticks_ms, ticks_us
 from tkp.errors import SettingsError
 from tkp.samplers.base import Sampler
 from tkp.words import MICRO
@@ -35,6 +35,8 @@ _FCS_EMPTY = const(1 << 8)
 _FCS_UNDER = const(1 << 10)
 _FCS_OVER = const(1 << 11)
 _FCS_THRESH_1 = const(1 << 24)
+_FCS_RUNNING = const(_FCS_EN | _FCS_DREQ_EN | _FCS_THRESH_1 | _FCS_UNDER | _FCS_OVER)
+_FCS_ADDRESS = _ADC_BASE + _FCS  # A long integer, so adding it up each time would allocate.
 _DMA_SIZE_HALFWORD = const(1)
 
 # A sample takes 1 + DIV / 256 clocks of 48 MHz; periods here are in 1/256 clock.
@@ -46,6 +48,7 @@ SLOWEST_UHZ = _CLOCK_UHZ // (65536 * 256) + 1
 _RING = const(8192)  # Samples in tkp.board.ring.
 _SAFE_BACKLOG = const(_RING - _RING // 8)  # Leaves time to copy a block after `release`.
 _BLOCK = const(_RING // 3 + 1)  # Long, as a round of the main loop costs about 1 ms.
+_MARK_EVERY_MS = const(100)
 TRANSFER_COUNT = 1 << 27  # On the RP2350 the top four bits of a count select a mode.
 
 
@@ -76,9 +79,7 @@ class DmaSampler(Sampler):
         machine.mem32[_ADC_BASE + _DIV] = (
             0 if self._period == _FASTEST_PERIOD else self._period - 256
         )
-        machine.mem32[_ADC_BASE + _FCS] = (
-            _FCS_EN | _FCS_DREQ_EN | _FCS_THRESH_1 | _FCS_UNDER | _FCS_OVER
-        )
+        machine.mem32[_FCS_ADDRESS] = _FCS_RUNNING
         for _ in range(2):
             self._channels.append(rp2.DMA())
         self._first, self._second = self._channels
@@ -106,6 +107,7 @@ class DmaSampler(Sampler):
         selected = _CS_EN | self._input << _CS_AINSEL_SHIFT
         machine.mem32[_ADC_BASE + _CS] = selected
         machine.mem32[_ADC_BASE + _CS] = selected | _CS_START_MANY
+        self._mark_time(self._looked_ms)
 
     def stop(self) -> None:
         """A soft reset leaves the ADC running and its FIFO full, so `start` does this too."""
@@ -116,8 +118,8 @@ class DmaSampler(Sampler):
             channel.ctrl = channel.pack_ctrl(enable=False)
         while self._channels:
             self._channels.pop().close()
-        machine.mem32[_ADC_BASE + _FCS] = 0
-        while not machine.mem32[_ADC_BASE + _FCS] & _FCS_EMPTY:
+        machine.mem32[_FCS_ADDRESS] = 0
+        while not machine.mem32[_FCS_ADDRESS] & _FCS_EMPTY:
             machine.mem32[_ADC_BASE + _FIFO]
         machine.mem32[_ADC_BASE + _DIV] = 0
 
@@ -128,6 +130,11 @@ class DmaSampler(Sampler):
             backlog += self._counts_passed(now_ms, backlog)
         self._looked_ms = now_ms
         self.missed = 0
+        if machine.mem32[_FCS_ADDRESS] & _FCS_OVER:
+            self._lose_overflow()
+            return 0
+        if not 0 <= now_ms - self._marked_ms < _MARK_EVERY_MS:
+            self._mark_time(now_ms)
         if backlog > _SAFE_BACKLOG:
             self.missed = backlog - _RING // 4
             self._read = self._read + self.missed & TRANSFER_COUNT - 1
@@ -153,6 +160,26 @@ class DmaSampler(Sampler):
         # If the turn passes between these two reads, the count is 0: right, and a moment old.
         channel = self._first if self._first_is_active() else self._second
         return TRANSFER_COUNT - channel.count - self._read & TRANSFER_COUNT - 1
+
+    def _mark_time(self, now_ms: int) -> None:
+        self._marked_ms = now_ms
+        self._marked_count, self._marked_us = self._read + self._unread(), ticks_us()
+
+    def _lose_overflow(self) -> None:
+        """The FIFO has dropped conversions that DMA never counted. Nothing says where, so all that
+        is unread goes too; how many, only the clock can tell. Allocates."""
+        if not machine.mem32[_FCS_ADDRESS] & _FCS_EMPTY:
+            return  # It still holds conversions from before the drop.
+        machine.mem32[_FCS_ADDRESS] = _FCS_RUNNING
+        count, began_us = self._marked_count, self._marked_us
+        self._mark_time(self._looked_ms)
+        due = (ticks_diff(self._marked_us, began_us) * self.fs_uhz + MICRO * MICRO // 2) // (
+            MICRO * MICRO
+        )
+        dropped = max(1, due - (self._marked_count - count & TRANSFER_COUNT - 1))
+        self.missed = self._marked_count - self._read + dropped
+        self._read = self._marked_count & TRANSFER_COUNT - 1
+        self._backlog = 0
 
     def _counts_passed(self, now_ms: int, backlog: int) -> int:
         """After a stall of minutes only the clock can tell how often the count came round."""

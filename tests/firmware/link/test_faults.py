@@ -118,6 +118,35 @@ def test_a_lapped_ring_loses_a_counted_number_of_values(name, stall_ms):
     assert stream.lost_by_cause.get(OVERRUN, 0) >= (stall_ms - 14.4) * 10
 
 
+def test_conversions_that_the_fifo_drops_are_a_counted_gap():
+    with virtual(dma_starved_after=3000, dma_starved_for=40) as board:
+        stream = board.stream(4000, 400, decimate=1, seconds=2)
+        got = collect(stream)
+        expected = stream.info.reference().feed(adc_codes(board, 8000)).counts
+    assert stream.lost_by_cause[OVERRUN] >= 32
+    np.testing.assert_array_equal(got.envelope, expected[got.index] * stream.info.volts_per_count)
+
+
+def test_an_input_that_cannot_start_is_reported_and_the_firmware_goes_on():
+    with virtual("esp32", i2s_no_memory=True) as board:
+        with pytest.raises(tkp_host.TkpError, match="no memory for the I2S driver's 20 kB"):
+            board.stream(16_000, 1000, i2s=(14, 15, 32))
+        stream_exactly(board, 2000, 400)
+
+
+def test_a_shortage_of_memory_says_what_did_not_fit(tmp_path):
+    (tmp_path / "main.py").write_text(
+        "import tkp.app, tkp.chain.options as options\n"
+        "options.OptionChain._add_band = lambda self, kernels: bytearray(9_000_000)\n"
+        "tkp.app.run()\n"
+    )
+    with tkp_host.connect("virtual", flash=tmp_path, runtime="micropython") as board:
+        words = r"no memory for the chain: \d+ kB is free, but not 9000000 bytes in one piece"
+        with pytest.raises(ValueError, match=words):
+            board.stream(48_000, 2000, band=(1000, 3000))
+        assert len(collect(board.stream(48_000, 2000, seconds=0.01)).index)
+
+
 def test_a_stall_is_counted_when_averaging_down():
     with virtual(samples=10) as board:
         board.model.set_signal("am", tone=7.3)

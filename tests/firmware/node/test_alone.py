@@ -109,9 +109,34 @@ def test_a_latched_alarm_outlasts_its_cause_and_a_power_cut_until_it_is_cleared(
         assert status_of(model)["state"] == "running"
 
 
+def test_an_alarm_and_its_event_are_saved_as_it_latches():
+    options = dict(alarm_above=0.8, latch=True, log_every=10, save_every=600)
+    with virtual_node(options, shaped((0.05, 0.5), (0.01, 1), (0, 0.5))) as model:
+        run_for(model, 0.4)
+        model.set_signal(shaped((0, 0.5)))
+        model.power_cycle()
+        assert status_of(model)["alarms"] == ["above"]
+        assert events(log_of(model)) == near(("alarm|above|raised", 0.05))
+
+
+def test_a_swing_beyond_the_limit_that_the_envelope_misses_is_a_fault():
+    signal = shaped((4, 0.2))
+    signal[10_000:40_000] += 1.2 * np.sin(2 * np.pi * np.arange(30_000) / 10)  # twice the carrier
+    with virtual_node(dict(alarm_above=0.5, alarm_pin=ALARM_PIN), signal) as model:
+        run_for(model, 3)
+        raised, cleared = (record for record in log_of(model) if record.is_event)
+        assert [edge.value for edge in model.outputs(ALARM_PIN)] == [0, 1, 0]
+    assert raised.flags == records.UNTRACKED | records.RAISED
+    assert cleared.flags == records.UNTRACKED | records.CLEARED
+    assert 0.5 < raised.time_s < 1.3
+    assert 2 < cleared.time_s < 2.8
+
+
 def test_a_button_clears_a_latched_alarm():
     options = dict(alarm_above=0.8, latch=True, clear_pin=14)
-    with virtual_node(options, shaped((0.05, 1), (0, 0.5))) as model:
+    with virtual_node(options, shaped((0, 0.5))) as model:
+        model.unplug()
+        model.set_signal(shaped((0.05, 1), (0, 0.5)))
         (model.flash / "main.py").write_text(
             "import machine, time, tkp.app\n"
             "value = machine.Pin.value\n"
@@ -120,7 +145,7 @@ def test_a_button_clears_a_latched_alarm():
             "machine.Pin.value = pressed\n"
             "tkp.app.run()\n"
         )
-        model.power_cycle()
+        model.plug()
         wait_for(lambda: model.time_s > 1.7)
         (raised, _), (cleared, cleared_s) = events(r for r in log_of(model) if r.boot == 2)
     assert (raised, cleared) == ("alarm|above|raised", "alarm|above|cleared")

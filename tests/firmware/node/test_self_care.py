@@ -122,6 +122,17 @@ def test_the_watchdog_restarts_a_node_that_hangs(board):
     assert (status["state"], status["boot"], status["reset_cause"]) == ("running", 2, "watchdog")
 
 
+def test_the_restart_after_flashing_is_not_blamed_on_the_watchdog():
+    with virtual_node(dict(watchdog=1), faults=Faults(just_flashed=True)) as model:
+        assert status_of(model)["reset_cause"] == "hard reset"
+        with serial.serial_for_url(model.port, timeout=20) as port:
+            port.write(b"\x03")
+            port.read_until(b">>> ")
+            port.write(b"\x04")  # A soft reset, before which the watchdog has been running.
+            port.read_until(b"node starting")
+        assert status_of(model)["reset_cause"] == "hard reset"
+
+
 @pytest.mark.parametrize(
     ("board", "fail_safe"), [("pico", True), ("pico2", False), ("esp32", True)]
 )
