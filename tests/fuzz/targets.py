@@ -112,6 +112,7 @@ SEEDS = {
         b";Headers, time,V(a)\n0,1\n1e-6,2\n4e-5,1\n1.5e-4,0\n1.9e-4,-1\n3e-4,0\n1,2\n1.0001,1\n",
         b"t (s),u\n0,719 mV\n1,1.1 V\nready\n2,\n3,-5 mV\n4,2 V\n5,1 V\n",
         b"".join(b"9,59,59,%d,0.%d\n" % (39 * n + 1000, n * 7 % 10) for n in range(9)),
+        b"# fs = 5 Hz\n" + b"".join(b"a: %d mV\nb: 1.%d V\n" % (n * 7 % 9, n) for n in range(30)),
         b"time_s,envelope,flags\n0.5,1,\n1.5,2,clipped\n4.5,2,gap\n5.5,1,\n",
         '"Zeit"\t"a"\n12:00:00.1\t1\n12:00:00.2\t2\n12:00:00.3\t3\n'.encode("utf-16"),
     ],

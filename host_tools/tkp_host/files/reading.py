@@ -112,7 +112,7 @@ def _open(request: Request, stack: ExitStack) -> Source:
     if start.startswith(tdms.MAGIC):
         return tdms.open_tdms(request, stack)
     if uff.START.match(start):
-        return uff.open_uff(request)
+        return uff.open_uff(request, stack)
     refuse_foreign(request, start)
     return _open_table(Table(request))
 

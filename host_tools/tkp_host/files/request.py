@@ -1,6 +1,7 @@
 """What the user asked of a file, and the answers that every reader gives in the same words."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -59,6 +60,16 @@ class Request:
 
     def damaged(self, cause: Exception) -> InputError:
         return self.error(f"it is damaged or cut off ({cause}): copy it again")
+
+    @contextmanager
+    def blaming_the_file(self) -> Iterator[None]:
+        """Around a library that meets a damaged file with any kind of exception."""
+        try:
+            yield
+        except MemoryError:
+            raise
+        except Exception as error:  # noqa: BLE001
+            raise self.damaged(error) from None
 
     def complex_samples(self, channel: str) -> InputError:
         return self.error(

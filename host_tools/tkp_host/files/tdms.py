@@ -1,6 +1,5 @@
 """TDMS, as LabVIEW writes it. A waveform stays on disk until its blocks are asked for."""
 
-import struct
 from contextlib import ExitStack
 from functools import partial
 from typing import Any, Literal
@@ -18,18 +17,15 @@ from tkp_host.files.timing.stamps import simplest_rate_hz
 MAGIC = b"TDSm"
 _LEAD_IN_BYTES = 28
 _BIG_ENDIAN = 1 << 6
-_DAMAGE = (ValueError, KeyError, IndexError, EOFError, OSError, NotImplementedError, struct.error)
 
 
 def open_tdms(request: Request, stack: ExitStack) -> Source:
     nptdms = request.library("nptdms", "a TDMS file")
-    try:
+    with request.blaming_the_file():
         file = nptdms.TdmsFile.open(stack.enter_context(request.path.open("rb")))
         filled = [c for group in file.groups() for c in group.channels() if len(c) > 1]
         clocks = [c for c in filled if c.dtype.kind == "M" or _is_time(c)]
         channels = [c for c in filled if c.dtype.kind in "biufc" and not _is_time(c)]
-    except _DAMAGE as error:
-        raise request.damaged(error) from None
     if not channels:
         raise request.error("it has no channel of numbers: record or export it again")
     channels.sort(key=lambda channel: -len(channel))
@@ -72,10 +68,8 @@ def _is_time(channel: Any) -> bool:
 
 
 def _read(request: Request, channel: Any, start: int, stop: int) -> np.ndarray:
-    try:
+    with request.blaming_the_file():
         return channel.read_data(start, stop - start)
-    except _DAMAGE as error:
-        raise request.damaged(error) from None
 
 
 def _fetch(request: Request, channel: Any, start: int, stop: int) -> Samples:

@@ -1,7 +1,10 @@
 """The Universal File Format of modal testing: its time records (dataset 58), as text or binary."""
 
 import re
+import tempfile
+from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,17 +25,13 @@ _UNKNOWN_AXIS, _TIME_AXIS = 0, 17
 _STEP_ROUNDING = 5e-6  # The step is written with six digits.
 
 
-def open_uff(request: Request) -> Source:
+def open_uff(request: Request, stack: ExitStack) -> Source:
     pyuff = request.library("pyuff", "a UFF file")
     request.refuse_larger_than(_MAX_BYTES, "a UFF file")
-    try:
-        file = pyuff.UFF(str(request.path))
+    with request.blaming_the_file():
+        file = pyuff.UFF(str(_with_bare_delimiters(request.path, stack)))
         numbers = np.flatnonzero(file.get_set_types() == _FUNCTION_DATASET)
         records = [record for n in numbers if _is_time_record(record := file.read_sets(int(n)))]
-    except MemoryError:
-        raise
-    except Exception as error:  # noqa: BLE001  pyuff raises nothing narrower.
-        raise request.damaged(error) from None
     with request.path.open("rb") as stream:
         stream.seek(max(0, request.path.stat().st_size - 200))
         is_whole = stream.read().rstrip(b" \r\n\0\x1a").endswith(b"    -1")
@@ -55,6 +54,15 @@ def open_uff(request: Request) -> Source:
         )
     unit = unit_symbol(_text(record["ordinate_axis_units_lab"]))
     return _timed(request, record).named(names, index, unit, *warnings)
+
+
+def _with_bare_delimiters(path: Path, stack: ExitStack) -> Path:
+    """pyuff overlooks a delimiter with a few spaces after it, so that needs a copy."""
+    content, changes = re.subn(rb"    -1 {1,73}(?=[\r\n]|\Z)", b"    -1", path.read_bytes())
+    if changes:
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "copy.uff"
+        path.write_bytes(content)
+    return path
 
 
 def _is_time_record(record: dict[str, Any]) -> bool:

@@ -165,6 +165,8 @@ SHAPES = {
         4, "", "acc",
     ),
     "constant and counter first": ("t,id,packet,u\n" + rows("{t:g},7,{n},{x}"), 1e3, "", "u"),
+    "keyword and a column with no title": (";Headers, time,Ax\n" + rows("{t:g},{x},{y}"), 1e3, "", "Ax"),
+    "source in prose is no name": ("# Source: bench\n" + rows("{t:g},,{x}"), 1e3, "", "0"),
     "one column with decimal commas": ("fs = 2 kHz\nU\n" + comma(rows("{x:.4f}")), 2e3, "", "U"),
 }  # fmt: skip
 

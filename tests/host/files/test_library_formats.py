@@ -133,6 +133,8 @@ def test_uff_time_records_but_no_spectra(tmp_path):
     signal = read(path)
     assert (signal.channel, signal.fs, signal.unit) == ("Mic", 51200, "Pa")
     assert np.array_equal(read(path, "B").samples, -TONE)
+    path.write_text(uff_record("Mic", TONE).replace("\n", " \n"))
+    assert np.array_equal(read(path).samples, TONE)
     path.write_text(spectrum)
     with pytest.raises(InputError, match="no time record"):
         read(path, fs=1)

@@ -82,6 +82,29 @@ def test_messages_in_a_serial_log_are_skipped(table, row):
     assert not signal.gaps
 
 
+@pytest.mark.parametrize(
+    ("head", "pair", "other"),
+    [
+        ("# fs = 100 Hz", "A0: {x} V DC\nA1: {y} V DC", 1),
+        ("", "10:00:{t:06.3f} -> ax:{x}\n10:00:{t:06.3f} -> ay:{y}", "ay"),
+        ("time,sensor,u,w", "{t:.2f},acc,{x},1\n{t:.2f}3,gyro,1,{y}", "gyro/w"),
+        ("Time (s),A,B", "{t:.2f},{x},\n{t:.2f}3,,{y}", "B"),
+    ],
+)
+def test_channels_on_rows_of_their_own_are_not_mixed(table, head, pair, other):
+    path = table([head, *(pair.format(t=n / 100, x=x, y=-x) for n, x in enumerate(TONE))])
+    with pytest.warns(InputWarning, match="only the rows of|skipped"):
+        first, second = read(path, "A" if other == "B" else None), read(path, other)
+    assert np.array_equal(first.samples, TONE)
+    assert np.array_equal(second.samples, -TONE)
+    assert (first.fs, second.fs) == (100, 100)
+
+
+def test_a_state_beside_the_values_is_no_channel(table):
+    lines = [f"{n / 100},{'on' if n // 30 % 2 else 'off'},{x}" for n, x in enumerate(TONE)]
+    assert np.array_equal(read(table(["time,motor,u", *lines])).samples, TONE)
+
+
 def test_two_rows_run_together(table):
     lines = clean()
     lines[450] += ",0.451,0.25"

@@ -108,7 +108,7 @@ def command(
         if plot and picture:
             picture.save(plot)
     _report(facts, totals, as_json, to_stderr=bool(output and is_dash(output)))
-    if totals.lost or len(source.stretches()) > 1:
+    if totals.lost or source.gaps:
         click.get_current_context().exit(EXIT_VALUES_LOST)
 
 

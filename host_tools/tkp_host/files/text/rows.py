@@ -154,7 +154,7 @@ class Rows:
                     row.append(math.nan)
                     continue
                 problem = f"{cell[:40]!r} in column {column + 1} is not a valid value"
-                is_message = (" -> " in line or " " in cell) and _is_words(cell)
+                is_message = (" -> " in line or re.search("[ :=]", cell)) and _is_words(cell)
                 if starts_as_data and not is_message and not self._text:
                     raise error(f"{problem}: mend it, or cut the file there", number) from None
                 self._text.append((number, line))
@@ -229,15 +229,16 @@ class Rows:
                     f"column {column + 1} {problem}: mend it, or cut the file there",
                     self.line_of(int(bad[0])),
                 )
-        if stop - start < self.count:
+        if stop - start < self.count and not is_empty.any():
             self.warnings.append(
                 f"{self._table.request.name}: the channel has values only from line "
                 f"{self.line_of(start)} to line {self.line_of(stop - 1)}, so those were read"
             )
-        if count := int(is_empty.sum()):
+        if is_empty.any():
+            count = int((~kept).sum())
             more = f", like {count - 1:,} more" * (count > 1)
             problem = f"the row has no value for this channel, and was skipped{more}"
-            line = self.line_of(int(is_empty.argmax()))
+            line = self.line_of(int(kept.argmin()))
             self.warnings.append(str(self._table.request.error(problem, line)))
         self._kept = kept
         return values[:, kept]

@@ -28,6 +28,7 @@ class _Setting(NamedTuple):
     column: int  # Of the key.
     row: tuple[str, ...] = ()  # A header row, which may have a value over each column.
     next_cell: str = ""
+    is_prose: bool = False
 
 
 class Settings:
@@ -43,7 +44,14 @@ class Settings:
         return self._word(_TIME_UNIT_KEY, column)
 
     def source(self, column: int) -> str:
-        return self._word(NAME_KEY, column)
+        """`Source: CH2` names the channel, but `Source: the lab` does not."""
+        for setting in self._for(column):
+            is_name = not setting.is_prose or re.fullmatch(
+                r"[A-Za-z]+ ?\d\w?", setting.value.strip()
+            )
+            if NAME_KEY.fullmatch(letters(setting.key)) and is_name:
+                return setting.value.strip()
+        return ""
 
     def count(self, column: int) -> float | None:
         for setting in self._for(column):
@@ -86,7 +94,7 @@ def _settings_of(layout: Layout) -> Iterator[_Setting]:
     for line in layout.header:
         for part in re.split(r'[;\t"]|,(?!\d)|(?<=[:=]),|\. ', line):
             for match in _IN_TEXT.finditer(part):
-                yield from (_Setting(key, match[2], 0) for key in _endings(match[1]))
+                yield from (_Setting(key, match[2], 0, is_prose=True) for key in _endings(match[1]))
         if layout.delimiter != "," and len(cells := split(line, ",")) > 1:
             yield _Setting(cells[0], ",".join(cells[1:]), 0)
         if layout.delimiter == SPACES and (pair := re.fullmatch(r"(\D+) ([-+\d].*)", line)):

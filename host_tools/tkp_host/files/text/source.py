@@ -8,6 +8,7 @@ import numpy as np
 from tkp_host.errors import InputError
 from tkp_host.files.quantities import is_index_title, is_time_title, seconds_per, unit_symbol
 from tkp_host.files.signal import Source
+from tkp_host.files.text.cells import Kind
 from tkp_host.files.text.rows import Rows
 from tkp_host.files.text.settings import Settings
 from tkp_host.files.text.split_clock import SplitClock, find_split_clock
@@ -23,6 +24,11 @@ def open_table(table: Table) -> Source:
     settings = Settings(table.layout)
     axes = _axes(table, titles)
     channels = [column for column in titles if column not in axes]
+    if sparse := table.sparse_columns():
+        kinds = dict(sorted((table.layout.kinds | dict.fromkeys(sparse, Kind())).items()))
+        found = find_titles(replace(table.layout, kinds=kinds))
+        titled = {column: found[column] for column in sparse if found[column].name}
+        titles, channels = titles | titled, [*channels, *titled]
     if not channels:
         raise request.error("it has times but no signal: export a channel beside them")
     # The parts of a split clock keep their numbers as channels, but are never the default.
@@ -57,7 +63,7 @@ def open_table(table: Table) -> Source:
     if len(samples) < 2:
         raise request.error("it has only one row of numbers: export one row for each sample")
 
-    warnings = list(rows.warnings)
+    warnings = [*table.warnings, *rows.warnings]
     if times := time_columns(column):
         axis = _axis(table, rows, times, titles[times[0]], clock)
         axis = replace(axis, unit=axis.unit or settings.time_unit(column))
@@ -133,7 +139,9 @@ def _axes(table: Table, titles: dict[int, Title]) -> list[int]:
         named = says_time or seconds_per(title.unit) or _is_index(title)
         starts_block = column - 1 not in titles or (axes and title == titles[axes[0]] != Title())
         only_index_before = axes == columns[: len(axes)] == [column - 1] and _counts(table, axes[0])
-        may_be_axis = named or (starts_block and column + 1 in titles)
+        may_be_axis = named or (
+            starts_block and (column + 1 in titles or columns[0] == column < columns[-1])
+        )
         if table.layout.kinds[column].is_clock or (
             says_time and column == columns[0] and len(columns) > 1
         ):

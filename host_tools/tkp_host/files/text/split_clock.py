@@ -1,5 +1,6 @@
 """A clock that is spread over columns: hour, minute, second, and perhaps a fraction of it."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,8 @@ def find_split_clock(table: Table) -> SplitClock | None:
 
 
 def _clock_in(table: Table, columns: list[int]) -> SplitClock | None:
-    if not all(cell.isdecimal() for c in columns[:2] for cell in table.samples_of(c)[0][:3]):
+    cells = (cell for column in columns[:2] for cell in table.samples_of(column)[0][:3])
+    if not all(re.fullmatch(r"\d\d?(?:[.,]0*)?|\d\.\d0+e\+0[01]", cell) for cell in cells):
         return None
     first, spread = (rows.T for rows in table.numbers_of(columns))
     parts = np.hstack([first, spread])

@@ -11,6 +11,7 @@ from tkp_host.files.signal import Samples
 from tkp_host.files.text.cells import ClockParser, NumberParser, decimal_mark, digits_of
 from tkp_host.files.text.decoding import read_text, with_plain_characters
 from tkp_host.files.text.dialect import number_parser, split
+from tkp_host.files.text.interleaved import keep_one_tag
 from tkp_host.files.text.layout import find_layout
 from tkp_host.files.text.prefixes import apply_prefixes
 from tkp_host.files.text.titles import title_rows
@@ -23,9 +24,9 @@ _LINE = re.compile(r"\n(.+)\n")
 
 class Table:
     def __init__(self, request: Request, text: str | None = None) -> None:
-        self.request = request
         text = read_text(request) if text is None else text
-        self.text = apply_prefixes(with_plain_characters(text))
+        self.request, text, self.warnings = keep_one_tag(request, with_plain_characters(text))
+        self.text = apply_prefixes(text)
         self.layout = find_layout(request, self.text)
         self.titles = next(iter(title_rows(self.layout)), [])
         self.data_offset = sum(len(line) + 1 for line in self.layout.header)
@@ -50,6 +51,12 @@ class Table:
             array = np.array(numbers).reshape(-1, len(columns))
             found.append(array[np.isfinite(array).all(axis=1)])
         return found
+
+    def sparse_columns(self) -> list[int]:
+        """Those with numbers in only some of the rows, as a slower channel's or an event's."""
+        columns = range(min(self.layout.kinds), self.layout.width)
+        others = (column for column in columns if column not in self.layout.kinds)
+        return [c for c in others if len(digits_of(self.cells(c))) > 1 and "" in self.cells(c)]
 
     def cells(self, column: int) -> list[str]:
         return [cell for cells in self.samples_of(column) for cell in cells]

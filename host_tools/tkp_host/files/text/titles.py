@@ -124,8 +124,9 @@ def _without_keyword(line: str, layout: Layout) -> str:
     width = max(layout.kinds) + 1
     if keyword := _KEYWORD.match(line):
         rest = line[keyword.end() :]
-        ways = (split(rest.rstrip(" \t,;"), delimiter) for delimiter in (layout.delimiter, ","))
-        return rest if any(len(way) == width for way in ways) else line
+        ways = [split(rest.rstrip(" \t,;"), delimiter) for delimiter in (layout.delimiter, ",")]
+        starts_with_time = bool(ways[0]) and is_time_title(ways[0][0])
+        return rest if starts_with_time or any(len(way) == width for way in ways) else line
     is_shifted = len(cells) == width + 1 > 2 and layout.delimiter != SPACES and cells[1]
     if is_shifted and _starts_with_axis(cells[1:]) and not _starts_with_axis(cells):
         is_dated = not kind_of(layout.rows[0][0]) or letters(cells[0]) == "date"
@@ -150,7 +151,7 @@ def _as_title_row(line: str, layout: Layout) -> list[str] | None:
             row = split(line, layout.delimiter) if layout.delimiter != SPACES else []
     row = row + [""] * (layout.width - len(row))
     cells = [row[column] for column in columns]
-    names_channel = re.fullmatch(r"(?i)x.*|time.*|source|", row[0])
+    names_channel = re.fullmatch(r"(?i)x.*|time.*|frame|source|", row[0])
     for cell in cells:
         is_value = re.search(r"=\s*[-+]?\d", cell) and not (row[0] and _starts_with_axis(row))
         if is_value or _DATE.fullmatch(cell):

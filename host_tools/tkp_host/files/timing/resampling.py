@@ -43,7 +43,8 @@ def _interpolate(at: Samples, values: Samples, grid: np.ndarray) -> Samples:
 
     if len(at) < 4:
         return np.interp(grid, at, values)
-    spline, tame = CubicSpline(at, values), PchipInterpolator(at, values)
+    with np.errstate(over="ignore"):  # Beside a slope of almost nothing.
+        spline, tame = CubicSpline(at, values), PchipInterpolator(at, values)
     steps = np.diff(at)
     near, wide = (
         (maximum_filter1d(values, rows) - minimum_filter1d(values, rows))[1:]
