@@ -11,6 +11,7 @@ from tkp_host.errors import SettingsError
 
 Result = TypeVar("Result")
 
+PREFIXED_UNITS = ("V", "s", "Hz")
 _PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "min": 60.0, "h": 3600.0}
 _FREQUENCY = re.compile(r"\s*(.+?)\s*([mkKMG]?)(?i:hz|s/s|sps)?\s*")
@@ -78,7 +79,15 @@ def takes_text(function: Callable[..., Result]) -> Callable[..., Result]:
 
 def with_prefix(value: float, unit: str, digits: int = 4) -> str:
     """`with_prefix(48000, "S/s")` is `48 kS/s`."""
+    value = float(f"{value:.{digits}g}")  # Rounding may carry it on to the next prefix.
     for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, ""), (1e-3, "m"), (1e-6, "µ")):
         if abs(value) >= scale:
             return f"{value / scale:.{digits}g} {prefix}{unit}"
     return f"{value * 1e9:.{digits}g} n{unit}" if abs(value) > 0 else f"{value:g} {unit}"
+
+
+def quantity(value: float, unit: str, digits: int = 4) -> str:
+    """Only units that are known to take a prefix get one."""
+    if unit in PREFIXED_UNITS:
+        return with_prefix(value, unit, digits)
+    return f"{value:.{digits}g} {unit}".strip()

@@ -2,7 +2,7 @@ import pytest
 
 from tkp_host.link import StreamSettings
 from tkp_host.node import NodeOptions
-from tkp_host.units import takes_text
+from tkp_host.units import takes_text, with_prefix
 
 
 def test_settings_take_quantities_as_they_are_typed():
@@ -27,3 +27,7 @@ def test_a_function_gets_numbers_by_position_and_by_keyword():
         0.02,
         {"carrier": 50},
     )
+
+
+def test_a_value_that_rounds_up_takes_the_next_prefix():
+    assert [with_prefix(volts, "V", 3) for volts in (0.9997, 0.9994)] == ["1 V", "999 mV"]

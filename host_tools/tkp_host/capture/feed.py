@@ -21,7 +21,6 @@ from tkp_host.errors import (
     BoardError,
     NoAnswerError,
     RestartedError,
-    SettingsError,
     TkpError,
     UnpluggedError,
 )
@@ -57,6 +56,7 @@ class Feed:
         self.info = stream.info
         self.connected = True
         self.reconnects = 0
+        self.warnings: list[str] = []
         self._stop = stop
         self._limit = limit
         self._raw = raw
@@ -118,6 +118,7 @@ class Feed:
             "lost_by_cause": dict(lost),
             "bad_frames": self._bad_frames + self.stream.bad_frames,
             "cpu_load": self.stream.cpu_load,
+            "warnings": [*self.warnings],
             "reconnects": self.reconnects,
             "clock_ppm": clock and clock.ppm,
             "clock_uncertainty_ppm": clock and clock.uncertainty_ppm,
@@ -134,6 +135,7 @@ class Feed:
 
     def _read(self) -> Iterator[list[Block]]:
         stream = self.stream
+        stream.on_warning = self._warn
         while not (stream.finished or self._stop.reason):
             blocks = stream.poll()
             if blocks and len(blocks[-1].time_s):
@@ -146,6 +148,11 @@ class Feed:
             if host_time_s() > give_up_s:
                 raise NoAnswerError(f"the board on {self.board.port} does not stop: reset it")
             yield stream.poll()
+
+    def _warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self._say(f"Warning: {text}")
 
     def _with_gap(self, block: Block) -> Block:
         if not self._gap or not len(block.time_s):
@@ -169,7 +176,7 @@ class Feed:
                 board = self._stop.run(reconnector.connect, Board.close)
             except Cancelled:
                 pass
-            except (TkpError, SettingsError) as error:
+            except TkpError as error:
                 if str(error) not in told:
                     told.add(str(error))
                     self._say(f"not back yet ({error})")

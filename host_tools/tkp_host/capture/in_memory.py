@@ -27,10 +27,12 @@ class Captured:
     lost_by_cause: dict[str, int] = field(default_factory=dict)
     bad_frames: int = 0
     cpu_load: float = 0.0
+    warnings: list[str] = field(default_factory=list)
 
     @classmethod
     def read(cls, stream: Stream, blocks: Iterable[Block] | None = None) -> Self:
-        """Reads the stream, or these blocks of it, to the end."""
+        """Reads the stream, or these blocks of it, to the end. It only gathers the `warnings`."""
+        stream.on_warning = str
         with stream:
             arrived = list(stream if blocks is None else blocks)
 
@@ -49,6 +51,7 @@ class Captured:
             lost_by_cause=stream.lost_by_cause,
             bad_frames=stream.bad_frames,
             cpu_load=stream.cpu_load,
+            warnings=stream.warnings,
         )
 
     def __repr__(self) -> str:

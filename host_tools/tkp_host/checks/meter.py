@@ -1,4 +1,4 @@
-"""A board under test: what is behind its port, and streams of a fitting length from it."""
+"""A board under test: what is behind its port, and streams from it that work on any input."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +12,6 @@ SAMPLES_PER_CYCLE = 12.5
 _ALWAYS_HELD_HZ = 100
 _INTERPRETED_HZ = 2000
 _PACED_MARGIN = 0.9
-_EMULATED_SHARE = 0.1  # The emulator takes about a minute for a second.
 
 
 @dataclass(frozen=True)
@@ -22,12 +21,13 @@ class Meter:
     board: Board
     pin: int | None = None
 
-    @property
+    @cached_property
     def kind(self) -> str:
-        """`real`, `virtual` or `emulated`. A model that another program started passes for real."""
-        if self.board.model is None:
-            return "real"
-        return "virtual" if isinstance(self.board.model, VirtualBoard) else "emulated"
+        """`real`, `virtual` or `emulated`, as the board itself says."""
+        model = self.board.channel.command("identify").get("model")
+        if not model and self.board.model:  # Firmware of 0.1.0 does not say.
+            model = "virtual" if isinstance(self.board.model, VirtualBoard) else "emulator"
+        return {None: "real", "emulator": "emulated"}.get(model, "virtual")
 
     @property
     def is_node(self) -> bool:
@@ -53,15 +53,13 @@ class Meter:
         """The board's default rate, unless its ADC is too slow for that."""
         return min(self.board.spec.default_fs_hz, self.top_fs_hz)
 
-    def duration_s(self, seconds: float) -> float:
-        return seconds * _EMULATED_SHARE if self.kind == "emulated" else seconds
-
     def stream(self, seconds: float | None, fs: float | None = None, **settings: Any) -> Stream:
         """A stream that works whatever is on the input, at the board's usual rate by default."""
         fs = fs or self.usual_fs_hz
         settings.setdefault("carrier", fs / SAMPLES_PER_CYCLE)
-        duration_s = seconds and self.duration_s(seconds)
-        return self.board.stream(fs, seconds=duration_s, pin=self.pin, **settings)
+        stream = self.board.stream(fs, seconds=seconds, pin=self.pin, **settings)
+        stream.on_warning = str  # The carrier is not meant to fit the input.
+        return stream
 
     def capture(self, seconds: float, fs: float | None = None, **settings: Any) -> Captured:
         return Captured.read(self.stream(seconds, fs, **settings))

@@ -16,8 +16,8 @@ TITLE = "tkp-tracker acceptance report"
 _CAVEATS = {
     "virtual": "This board is virtual: the firmware ran on the PC, on a model of the chip. Rates, "
     "throughput and the loopback are the model's, and say nothing about a real board's speed.",
-    "emulated": "This board is emulated. Its cycles include no flash-cache misses, and its ADC and "
-    "USB host are ideal.",
+    "emulated": "This board is emulated. Its cycles are counted, with flash-cache misses but with "
+    "no waits for the bus, and its ADC is ideal.",
 }
 _INDENT = " " * 28
 

@@ -29,7 +29,7 @@ class Throughput:
 def link_throughput(meter: Meter) -> Throughput:
     frames = meter.board.channel.frames
     frames.clear()
-    reply = meter.probe("flood", duration_us=round(meter.duration_s(_FLOOD_S) * 1e6))
+    reply = meter.probe("flood", duration_us=round(_FLOOD_S * 1e6))
     intact = sum(len(frame) == reply["frame_bytes"] for frame in frames)
     frames.clear()
     rate = max(intact - 1, 0) * reply["frame_bytes"] / reply["elapsed_us"] * 1e6

@@ -16,7 +16,6 @@ _LONGEST_S = 20.0
 _PARTS = 8
 _READ_JITTER_S = 0.002
 _TALLY_S = 0.6
-_SHORTEST_TALLY_S = 0.15  # A slice must hold a few blocks.
 _TALLY_SLICES = 12
 
 
@@ -103,15 +102,14 @@ class Tally:
 
 
 def tally(meter: Meter) -> Tally:
-    seconds = max(meter.duration_s(_TALLY_S), _SHORTEST_TALLY_S)
-    slice_us = round(seconds / _TALLY_SLICES * 1e6)
+    slice_us = round(_TALLY_S / _TALLY_SLICES * 1e6)
     with meter.stream(None) as stream:
         meter.probe("tally", slice_us=slice_us)
         began_s = None
         for block in stream:
             if len(block.time_s):
                 began_s = block.time_s[-1] if began_s is None else began_s
-                if block.time_s[-1] > began_s + seconds:
+                if block.time_s[-1] > began_s + _TALLY_S:
                     break
         marks = np.array(meter.probe("tally")["marks"], float).reshape(-1, 2)
     marks = marks[1:-1]  # The outer slices hold the pauses for these two commands.

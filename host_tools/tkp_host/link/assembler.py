@@ -17,6 +17,8 @@ DAMAGED = "damaged frame"
 
 _HEADER = struct.Struct(protocol.STREAM_HEADER)
 _STATUS = struct.Struct(protocol.STATUS_BODY)
+_SWING = struct.Struct(protocol.STATUS_SWING)
+_SWING_STEPS_PER_COUNT = 256
 
 
 class Assembler:
@@ -29,6 +31,7 @@ class Assembler:
         self.finished = False
         self.cpu_load = 0.0  # Over the latest status period.
         self.busy_us = self.elapsed_us = 0
+        self.swing = self.envelope = 0.0  # The latest that the board found to disagree.
         self.next_index = first_index
         self._info = info
         self._number = number
@@ -68,6 +71,13 @@ class Assembler:
         elif kind == protocol.STATUS and len(body) >= _STATUS.size:
             self._skip_to(index, overrun, too_slow)
             self._take_status(*_STATUS.unpack_from(body))
+            if len(body) >= _STATUS.size + _SWING.size:  # Firmware of 0.1.0 sends none.
+                self._take_swing(*_SWING.unpack_from(body, _STATUS.size))
+
+    def _take_swing(self, swing: int, envelope: int) -> None:
+        if swing:
+            step = self._info.volts_per_count / _SWING_STEPS_PER_COUNT
+            self.swing, self.envelope = swing * step, envelope * step
 
     def _take_status(self, state: int, busy_us: int, elapsed_us: int) -> None:
         self.finished = state == protocol.FINISHED

@@ -13,9 +13,9 @@ from tkp_host.boards import BoardSpec
 from tkp_host.errors import SettingsError
 from tkp_host.reference.inputs import plain
 from tkp_host.reference.integer_chain import IntegerChain, board_plan
-from tkp_host.units import from_text
+from tkp_host.units import from_text, quantity, with_prefix
 
-_MEASURED = ("max_fs_hz", "chain_load")
+_MEASURED = ("max_fs_hz", "chain_load", "carrier_amplitude", "carrier_doubt")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,7 +114,8 @@ def _millionths(name: str, value: float | None) -> int | None:
 @dataclass(frozen=True)
 class StreamInfo:
     """The settings that the board really uses. `chain_load` is the share of its CPU that the
-    chain is expected to take."""
+    chain is expected to take. A carrier that it has measured has a peak `carrier_amplitude`, and a
+    `carrier_doubt` of "faint" or "mains" if it found nothing better."""
 
     fs_hz: float
     carrier_hz: float
@@ -135,13 +136,16 @@ class StreamInfo:
     max_fs_hz: float = 0.0
     link_bytes_per_s: int = 0
     chain_load: float = 0.0
+    carrier_amplitude: float | None = None
+    carrier_doubt: str | None = None
 
     @classmethod
     def from_reply(cls, reply: dict[str, Any]) -> "StreamInfo":
-        band = reply["band_uhz"]
+        band, amplitude_uv = reply["band_uhz"], reply.get("carrier_amplitude_uv")
         converted = {
             "fs_hz": reply["fs_uhz"] / MICRO,
             "carrier_hz": reply["carrier_uhz"] / MICRO,
+            "carrier_amplitude": None if amplitude_uv is None else amplitude_uv / MICRO,
             "band_hz": band and (band[0] / MICRO, band[1] / MICRO),
             "volts_per_count": reply["full_scale_uv"] / MICRO / (MAX_CODE + 1),
             "clip_levels": tuple(reply["clip_levels"]),
@@ -153,6 +157,12 @@ class StreamInfo:
     @property
     def values_per_s(self) -> float:
         return self.fs_hz / self.decimate
+
+    def describe_carrier(self) -> str:
+        frequency = with_prefix(self.carrier_hz, "Hz", 5)
+        if self.carrier_amplitude is None:
+            return frequency
+        return f"{frequency} at {quantity(self.carrier_amplitude, self.unit, 3)}"
 
     def has_settings_of(self, other: "StreamInfo") -> bool:
         """Whether both make the same values. What the board only measured may differ."""

@@ -2,9 +2,11 @@
 
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Self
+from warnings import warn
 
 from tkp_host.block import Block
 from tkp_host.errors import BoardError, RestartedError
@@ -12,14 +14,20 @@ from tkp_host.link.assembler import Assembler
 from tkp_host.link.channel import Channel
 from tkp_host.link.settings import StreamInfo
 from tkp_host.ports import BAUD_RATE
+from tkp_host.reference import CarrierWarning, swing_warning
 
 _SILENCE_S = 1.0  # A running board sends a status four times a second.
 _SILENCE_AFTER_STOP_S = 0.2
+_DOUBTS = {"faint": "a faint tone", "mains": "mains hum"}
 
 
 class Stream:
     """Iterate over it for its blocks. The port is read only then: a reader that falls behind
-    loses values, and they are counted. `info` holds the settings that the board really uses."""
+    loses values, and they are counted. `info` holds the settings that the board really uses.
+
+    `warnings` gathers the reasons to doubt the values. As they are read, each also goes once to
+    `on_warning`, which by default issues a `CarrierWarning`.
+    """
 
     def __init__(
         self, channel: Channel, info: StreamInfo, number: int, first_index: int = 0
@@ -27,6 +35,9 @@ class Stream:
         self.info = info
         self.number = number
         self.bad_frames = 0
+        self.warnings: list[str] = []
+        self.on_warning: Callable[[str], object] = partial(warn, category=CarrierWarning)
+        self._warned_of: set[str] = set()
         self._channel = channel
         self._assembler = Assembler(info, number, first_index)
         self._bad_frames_before = channel.decoder.bad_frames
@@ -98,6 +109,7 @@ class Stream:
         blocks = self._assembler.feed(self._channel.frames)
         self._channel.frames.clear()
         self.bad_frames = self._channel.decoder.bad_frames - self._bad_frames_before
+        self._warn_of_the_carrier()
         return blocks
 
     def stop(self) -> None:
@@ -118,6 +130,25 @@ class Stream:
     def request_raw(self, samples: int) -> None:
         """Asks for the next `samples` ADC codes. They come in the `raw` of later blocks."""
         self._channel.command("raw", samples=samples)
+
+    def _warn_of_the_carrier(self) -> None:
+        info = self.info
+        if info.carrier_doubt and "doubt" not in self._warned_of:
+            what = _DOUBTS.get(info.carrier_doubt, "a doubtful tone")
+            self._warn(
+                "doubt",
+                f"the board found only {what}, {info.describe_carrier()}, and took it for the "
+                "carrier, so any other signal will read wrong: start the signal first, or give "
+                "--carrier",
+            )
+        if self._assembler.swing and "swing" not in self._warned_of:
+            figures = self._assembler.swing, self._assembler.envelope, info.carrier_hz
+            self._warn("swing", swing_warning(*figures, unit=info.unit, in_band=bool(info.band_hz)))
+
+    def _warn(self, kind: str, text: str) -> None:
+        self._warned_of.add(kind)
+        self.warnings.append(text)
+        self.on_warning(text)
 
     def _check_silence(self) -> None:
         channel = self._channel

@@ -20,6 +20,7 @@ _WORDS = (
     ("fault", records.FAULTS),
     ("rail", records.RAIL),
     ("error", records.ERROR),
+    ("untracked", records.UNTRACKED),
     ("raised", records.RAISED),
     ("cleared", records.CLEARED),
     ("crowded", records.CROWDED),

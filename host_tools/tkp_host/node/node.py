@@ -18,7 +18,7 @@ from tkp_host.node.settings import NodeOptions, options_of, settings_in_force
 _FIRST_VALUE_S = 1.0
 _ASK_AGAIN_S = 0.05
 _SPARE_BYTES = 8 * records.FILE_BYTES  # What the board leaves free beside a log.
-_FAULTS = {"rail": records.RAIL, "error": records.ERROR}
+_FAULTS = {"rail": records.RAIL, "error": records.ERROR, "untracked": records.UNTRACKED}
 _ALARMS = {"above": records.ABOVE, "below": records.BELOW}
 
 
@@ -26,13 +26,18 @@ class Node:
     def __init__(self, board: Board) -> None:
         self.board = board
 
-    def set(self, stream: StreamSettings, options: NodeOptions) -> None:
-        """The board tries the settings, stores them and starts. A refusal changes nothing."""
+    def set(self, stream: StreamSettings, options: NodeOptions) -> float | None:
+        """The board tries the settings, stores them and starts. A refusal changes nothing.
+
+        Returns the peak amplitude of the carrier, if the board has measured one.
+        """
         if stream.fs is None:
             stream = replace(stream, fs=self.board.default_fs(stream))
         spec = self.board.spec
-        self._ask("set", settings=options.message(stream.message(spec), spec))
+        reply = self._ask("set", settings=options.message(stream.message(spec), spec))
         self.board.info = replace(self.board.info, is_node=True)
+        amplitude_uv = reply.get("carrier_amplitude_uv")
+        return None if amplitude_uv is None else amplitude_uv / MICRO
 
     def off(self) -> bool:
         """Stops the node and deletes its settings; the log stays. False if there was none."""

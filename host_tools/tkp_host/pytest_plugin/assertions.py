@@ -176,6 +176,7 @@ class Measurement(Captured):
 
     def _fail(self, message: str, expected: Expectation | None = None) -> NoReturn:
         __tracebackhide__ = True
+        message = "\n  warning: ".join([message, *self.warnings])
         if self.evidence:
             self.evidence.fail(message, self, expected)
         raise AssertionError(message)

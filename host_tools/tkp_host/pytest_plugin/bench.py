@@ -44,7 +44,7 @@ class Bench:
                     if port.number not in self._lent:
                         self._lent[port.number] = self._instrument(port, test, stack)
                         stack.callback(self._lent.pop, port.number)
-            except (TkpError, SettingsError) as error:
+            except TkpError as error:
                 raise pytest.fail.Exception(str(error), pytrace=False) from None
             yield [self._lent[port.number] for port in ports]
 

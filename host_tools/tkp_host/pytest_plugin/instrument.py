@@ -1,5 +1,6 @@
 """`tkp_board`: a board as a test sees it."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,10 @@ from tkp_host.pytest_plugin.archive import Call
 from tkp_host.pytest_plugin.assertions import Measurement
 from tkp_host.pytest_plugin.evidence import Evidence
 from tkp_host.pytest_plugin.sources import Source
+from tkp_host.reference import CarrierWarning
 from tkp_host.units import takes_text
+
+_TO_THE_TEST = 4  # Frames, from where a warning is issued.
 
 
 class Instrument:
@@ -104,6 +108,9 @@ class Instrument:
         assert call.capture
         measurement = Measurement(**vars(call.capture), evidence=self._evidence)
         self._evidence.record("lost", measurement.lost)
+        for text in measurement.warnings:
+            self._evidence.record("warning", text)
+            warnings.warn(text, CarrierWarning, stacklevel=_TO_THE_TEST)
         if measurement.loss and not (allow_loss or self._allow_loss):
             self._evidence.fail(
                 f"{measurement.loss}: lower fs or raise decimate, or pass allow_loss=True",

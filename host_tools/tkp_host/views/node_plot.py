@@ -37,7 +37,8 @@ def plot_log(log: Sequence[Record], settings: Mapping[str, Any] | None, path: Pa
     ]
     for label, marker, colour, is_marked in (
         ("alarm", "^", style.RED, lambda bits: bits & records.RAISED and bits & records.ALARMS),
-        ("fault", "x", style.BLACK, lambda bits: bits & records.FAULTS),
+        ("fault", "x", style.BLACK, lambda bits: bits & records.FAULTS & ~records.UNTRACKED),
+        ("signal not tracked", "s", style.PURPLE, lambda bits: bits & records.UNTRACKED),
         ("samples missed", "|", style.ORANGE, lambda bits: bits & records.GAP),
     ):
         marked = [(time, record) for time, record in placed if is_marked(record.flags)]
@@ -55,7 +56,7 @@ def plot_log(log: Sequence[Record], settings: Mapping[str, Any] | None, path: Pa
     axes.set_xlabel(f"Running time ({unit})")
     axes.set_ylabel(f"Peak amplitude ({settings['unit']})" if settings else "Peak amplitude")
     axes.set_ylim(bottom=0)
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)
     style.save_figure(figure, path)
 
 

@@ -4,13 +4,15 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from tkp_host.link.channel import text_lines
-from tkp_host.units import with_prefix
+from tkp_host.units import quantity, with_prefix
 
 Facts = Mapping[str, Any]
 
 _FAULTS = {
     "rail": "the input is stuck at a rail",
     "error": "not sampling",
+    "untracked": "the input swings beyond the alarm limit and the envelope does not, so the "
+    "carrier does not fit it (`tkp node set --keep --carrier HZ`)",
     "settings": "the stored settings cannot be used",
     "log": "the log cannot be written",
 }
@@ -25,6 +27,8 @@ def status_text(status: Facts) -> str:
         if status["level"] is not None:
             rows.append(("Level", f"{status['level']:.4f} {settings['unit']}"))
             rows.append(("So far", _counts(status)))
+        if (amplitude := status.get("carrier_amplitude")) is not None:
+            rows.append(("Carrier", f"found at {quantity(amplitude, settings['unit'], 3)} peak"))
         rows += _settings(settings)
     rows.append(("Log use", _log_use(status)))
     if "flash_life_years" in status:

@@ -13,7 +13,7 @@ def describe_stream(title: str, info: StreamInfo) -> str:
     source = "I2S" if info.pin is None else f"pin {info.pin}"
     return (
         f"{title}, {source}: {with_prefix(info.fs_hz, 'S/s', 6)}, "
-        f"carrier {with_prefix(info.carrier_hz, 'Hz', 5)}, lag {info.lag}, decimate {info.decimate}"
+        f"carrier {info.describe_carrier()}, lag {info.lag}, decimate {info.decimate}"
     )
 
 

@@ -66,6 +66,8 @@ class Trace:
         status.append(describe_losses(lost), "bold yellow" if lost else "green")
         if (columns.flags[-_RECENT_COLUMNS:] & np.uint8(Flag.CLIPPED)).any():
             status.append("  clipping", "bold red")
+        if feed.warnings:
+            status.append("  doubtful carrier", "bold red")
         if capture.is_alive() and not feed.connected:
             status.append("  waiting for the board", "bold yellow")
         elif capture.is_alive() and capture.job.output:

@@ -90,6 +90,15 @@ def test_a_real_port_drives_no_pin_unasked_and_a_missing_jumper_fails(tmp_path):
     )
 
 
+def test_a_model_that_another_program_started_is_not_taken_for_a_real_board():
+    with VirtualBoard() as board:
+        results = json.loads(accept("--port", board.port, "--only", "cycles", "--json").stdout)
+        doctor = CliRunner().invoke(cli, ["doctor", "--port", board.port])
+    assert (results["board"]["kind"], results["checks"][0]["result"]) == ("virtual", "not shown")
+    assert "Pico (virtual)" in doctor.stdout
+    assert "% of the CPU" not in doctor.stdout
+
+
 def test_no_board_gives_one_sentence_and_no_report(tmp_path):
     done = accept("--port", str(tmp_path / "gone"), status=1)
     assert f"Error: there is no port {tmp_path / 'gone'}: plug the board in" in done.stderr

@@ -117,6 +117,16 @@ def test_an_unplugged_board_ends_the_recording_and_can_start_again(live):
         user.source.close()
 
 
+def test_a_carrier_that_does_not_fit_is_told_in_the_banner(live):
+    with VirtualBoard(tone=4000) as board:
+        user = live(port=board.port)
+        user.wait(lambda: "where the signal swings by" in user.banner)
+        user.type(user.window.board_panel.carrier, "auto")
+        user.wait(lambda: "The board found a carrier of" in user.banner)
+        assert "swings" not in user.banner
+        user.source.close()
+
+
 def test_with_reconnect_one_recording_rides_out_the_cable_and_settings_still_change(live):
     with VirtualBoard() as board:
         user = live(port=board.port, output=Path("run.npy"), reconnect=True)

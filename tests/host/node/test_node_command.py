@@ -3,7 +3,9 @@
 import binascii
 import csv
 import json
+import re
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -112,6 +114,23 @@ def test_the_settings_as_toml_give_the_same_node_again(board, options, tkp, tmp_
     if board == "pico_w":  # Its log takes what fits, and that changes with the first files.
         assert again["settings"].pop("log_bytes") <= first["settings"].pop("log_bytes") < 256 << 10
     assert (again["settings"], again["removed"]) == (first["settings"], {})
+
+
+def test_a_signal_that_the_carrier_misses_is_a_fault_in_status_log_and_plot(tkp, flash, tmp_path):
+    said = tkp("node set --fs 16k --alarm-above 0.5 --log-every 0.5").stdout
+    assert float(re.search(r"Carrier +found at (\S+) m?V peak", said)[1]) in (
+        pytest.approx(1, rel=0.05),
+        pytest.approx(1000, rel=0.05),
+    )
+    with VirtualBoard(flash=flash, tone=3200) as model:
+        wait_for(lambda: model.time_s > 2)
+        run = partial(CliRunner().invoke, cli, catch_exceptions=False)
+        where = ["--port", model.port]
+        wait_for(lambda: "untracked" in run(["node", "status", "--json", *where]).stdout)
+        assert "fault: the input swings beyond" in run(["node", "status", *where]).stdout
+        table = run(["node", "log", "--plot", str(tmp_path / "log.svg"), *where]).stdout
+    assert "fault|untracked|raised" in table
+    assert "signal not tracked" in (tmp_path / "log.svg").read_text()
 
 
 def test_streaming_takes_the_nodes_settings_and_refuses_others(log_v1, tkp):

@@ -56,7 +56,7 @@ def test_stream(meter: Meter, measured: Note) -> None:
     """The samples that the ADC took, through the reference, give the values that came."""
     seconds = 0.5
     capture = meter.capture(seconds, raw=True)
-    samples = round(meter.duration_s(seconds) * capture.fs_hz)
+    samples = round(seconds * capture.fs_hz)
     codes = np.empty(0, int) if capture.raw is None else capture.raw
     difference = exactness.bit_difference(capture, codes, capture.info.plan.values_in(samples))
     require(not difference, difference)
@@ -77,7 +77,10 @@ def test_sample_count(meter: Meter, measured: Note) -> None:
 
 def test_sample_rate(meter: Meter, measured: Note) -> None:
     if meter.kind == "emulated":
-        rate, clock = timing.tally(meter).rate, "by the emulated timer, as the PC's runs faster"
+        rate, clock = (
+            timing.tally(meter).rate,
+            "by the emulated timer, which may fall behind",
+        )
     else:
         rate, clock = timing.rate_against_pc(meter), "by the PC's clock"
     text = (
@@ -94,7 +97,7 @@ def test_highest_rate(meter: Meter, measured: Note, not_shown: Note) -> None:
     capture = speed.fastest_gap_free(meter, seconds)
     require(capture, "samples were lost at every rate")
     assert capture
-    text = f"{with_prefix(capture.fs_hz, 'S/s')} for {meter.duration_s(seconds):g} s with no gap"
+    text = f"{with_prefix(capture.fs_hz, 'S/s')} for {seconds:g} s with no gap"
     promised_hz = speed.promised_fs_hz(meter)
     require(capture.fs_hz >= 0.999 * promised_hz, f"{text}, not {with_prefix(promised_hz, 'S/s')}")
     measured(text)

@@ -70,9 +70,10 @@ def set_node(keep: bool, yes: bool, keep_main: bool, as_json: bool, **values: An
                 "the board's main.py is yours, so the node would not start at power-up: add --yes "
                 "to back it up and replace it, or --keep-main if it calls tkp.app.run()"
             )
-        node.set(stream, wanted)
+        amplitude = node.set(stream, wanted)
+        news = {"carrier_amplitude": amplitude, "removed": given_up(before, node.options(), named)}
         with _with_our_main_py(board) if replace_main or not main_py else nullcontext(board) as now:
-            _report_set(Node(now), before, named, as_json)
+            _report_set(Node(now), news, as_json)
         if keep and (advice := kept_for_another_input(before, named)):
             click.echo(f"Warning: {advice}", err=True)
 
@@ -179,15 +180,14 @@ def _with_our_main_py(board: Board) -> Iterator[Board]:
         yield restarted
 
 
-def _report_set(node: Node, before: dict[str, Any], named: dict[str, Any], as_json: bool) -> None:
-    status = node.status()
+def _report_set(node: Node, news: dict[str, Any], as_json: bool) -> None:
+    status = node.status() | news
     settings = status["settings"]
     if not settings:
         raise TkpError(f"the node did not start: {'; '.join(status['problems'])}")
     status["flash_life_years"] = years = node.flash_life_years(settings)
-    status["removed"] = removed = given_up(before, node.options(), named)
     _show(status, as_json)
-    if removed:
+    if removed := news["removed"]:
         remedy = "With --keep, a `set` changes only what it names."
         click.echo(f"Warning: this removed {as_flags(removed)}. {remedy}", err=True)
     if years < _SHORT_LIFE_YEARS:

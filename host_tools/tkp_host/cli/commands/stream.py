@@ -15,7 +15,7 @@ from tkp_host.cli.exits import EXIT_VALUES_LOST
 from tkp_host.cli.outputs import check_outputs
 from tkp_host.cli.stream_outputs import check_ports, check_recording, choose_outputs
 from tkp_host.cli.supervising import Supervisor, terminal
-from tkp_host.errors import TkpError
+from tkp_host.errors import SettingsError, TkpError
 from tkp_host.files import recording_paths
 from tkp_host.views.stream_plot import StreamPlot
 from tkp_host.views.stream_text import describe_stream, summary
@@ -110,6 +110,8 @@ def _exit(captures: Sequence[Capture], labels: Sequence[str]) -> None:
         if len(captures) == 1 or not isinstance(error, TkpError | OSError):
             raise error
     if errors:
-        raise TkpError("\n".join(f"{label}: {error}" for label, error in errors.items()))
+        is_usage = any(isinstance(error, SettingsError) for error in errors.values())
+        kind = SettingsError if is_usage else TkpError
+        raise kind("\n".join(f"{label}: {error}" for label, error in errors.items()))
     if any(capture.report()["lost"] for capture in captures):
         click.get_current_context().exit(EXIT_VALUES_LOST)

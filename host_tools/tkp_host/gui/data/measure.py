@@ -10,7 +10,8 @@ from tkp_host.analysis import Decay, Line, amplitude_spectrum, fit_decay, reach_
 from tkp_host.block import Flag
 from tkp_host.errors import InputError
 from tkp_host.gui.data.history import Past
-from tkp_host.gui.data.wording import duration, moment, quantity
+from tkp_host.gui.data.wording import duration, moment
+from tkp_host.units import quantity
 
 _MOST_FITTED_ROWS = 1 << 16
 _MOST_SPECTRUM_VALUES = 1 << 18

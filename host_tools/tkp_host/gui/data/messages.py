@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tkp_host.capture.clock import ClockError
-from tkp_host.errors import SettingsError, TkpError
+from tkp_host.errors import TkpError
 from tkp_host.link import StreamInfo, StreamSettings
 from tkp_host.views.stream_text import describe_clock
 
-EXPLAINED = (TkpError, SettingsError, OSError)  # Their own words are enough for the user.
+EXPLAINED = (TkpError, OSError)  # Their own words are enough for the user.
 
 
 @dataclass(frozen=True)

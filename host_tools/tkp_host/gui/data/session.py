@@ -214,6 +214,8 @@ class Session:
         info = self._feed.info
         label = settings_label(info.fs_hz, info.carrier_hz, info.decimate)
         self._send(Segment(self._origin_s, info.values_per_s, info.carrier_hz, label, info.plan))
+        if info.carrier_amplitude is not None and not info.carrier_doubt:
+            self._tell(f"The board found a carrier of {info.describe_carrier()}")
 
     def _tell(self, text: str) -> None:
         self._send(Notice(text))

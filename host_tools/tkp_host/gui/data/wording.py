@@ -5,15 +5,7 @@ import math
 from tkp_host.errors import SettingsError
 from tkp_host.units import scaled, with_prefix
 
-PREFIXED_UNITS = ("V", "s", "Hz")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "n": 1e-9}
-
-
-def quantity(value: float, unit: str, digits: int = 4) -> str:
-    """Only units that are known to take a prefix get one."""
-    if unit in PREFIXED_UNITS:
-        return with_prefix(value, unit, digits)
-    return f"{value:.{digits}g} {unit}".strip()
 
 
 def duration(seconds: float) -> str:

@@ -11,8 +11,8 @@ from PySide6.QtCore import QLineF, QRectF
 from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPalette, QTransform
 from PySide6.QtWidgets import QApplication
 
-from tkp_host.gui.data.wording import PREFIXED_UNITS, quantity
 from tkp_host.printable import printable
+from tkp_host.units import PREFIXED_UNITS, quantity
 
 _MOST_SMOOTH_PIXELS = 60_000
 _BOLD_OFFSETS = ((-0.4, -0.4), (0.4, -0.4), (0.0, 0.4))

@@ -21,9 +21,9 @@ from tkp_host.gui.data.messages import Status
 from tkp_host.gui.data.scale import Scale
 from tkp_host.gui.data.trigger import TriggerSettings
 from tkp_host.gui.data.view import View
-from tkp_host.gui.data.wording import parse_level, quantity
+from tkp_host.gui.data.wording import parse_level
 from tkp_host.gui.widgets.fields import Entry, plain_label
-from tkp_host.units import parse_frequency, with_prefix
+from tkp_host.units import parse_frequency, quantity, with_prefix
 from tkp_host.views.figure import RED
 
 
