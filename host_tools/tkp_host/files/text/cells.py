@@ -72,6 +72,11 @@ class NumberParser:
     grouped: bool  # Whether `1,234` is known to mean a thousand and more.
 
     def __call__(self, cell: str) -> float:
+        if self.decimal == "." and "_" not in cell:
+            try:
+                return float(cell)
+            except ValueError:  # It may have a label, a unit or thousands.
+                pass
         cell = cell.strip().removeprefix(self.kind.label).removesuffix(self.kind.unit).strip()
         if _GROUPED[self.decimal].fullmatch(cell):
             if not self.grouped and _EITHER_WAY.fullmatch(cell):
