@@ -4,9 +4,18 @@ It has to work on a MicroPython that is too old for the firmware, in order to sa
 """
 
 import binascii
+import gc
 import hashlib
+import json
 import os
 import sys
+
+
+def answer(mark: str, result: object) -> None:
+    """Prints a result as JSON, piece by piece: the heap may have no block for all of it."""
+    sys.stdout.write(mark)
+    json.dump(result, sys.stdout)
+    sys.stdout.write("\n")
 
 
 def identify() -> list:
@@ -29,6 +38,7 @@ def is_folder(path: str) -> bool:
 
 
 def sha256(path: str) -> str:
+    gc.collect()  # Or a listing's entries end up strewn over the whole heap, between old chunks.
     digest = hashlib.sha256()
     with open(path, "rb") as file:
         while chunk := file.read(512):

@@ -71,9 +71,9 @@ class Remote:
 
     def call(self, *calls: tuple[Any, ...]) -> list[Any]:
         """The results of functions in on_board.py, each given as (name, argument, ...)."""
-        code = [Path(__file__).with_name("on_board.py").read_text(encoding="utf-8"), "import json"]
+        code = [Path(__file__).with_name("on_board.py").read_text(encoding="utf-8")]
         for name, *arguments in calls:
-            code.append(f"print({_RESULT!r} + json.dumps({name}(*{arguments!r})))")
+            code.append(f"answer({_RESULT!r}, {name}(*{arguments!r}))")
         lines = self.run("\n".join(code)).split("\n")
         try:
             results = [json.loads(line.split(_RESULT, 1)[1]) for line in lines if _RESULT in line]
