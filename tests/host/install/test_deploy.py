@@ -246,5 +246,6 @@ def test_stock_micropython_and_its_littlefs():
     with EmulatedPico(files=in_lib(OLD) | USER_FILES | {"main.py": b"print(1)\n"}) as pico:
         done = deploy(Remote(pico.port, patience=10), may_replace_main=lambda: True)
         files = pico.files()
+    del files["tkp_defaults.json"]  # by which the emulator says that it is one
     assert done.identity.machine == done.identity.board.machine
     assert files == in_lib(NEW) | USER_FILES | {"main.py": MAIN_PY, "main.py.bak": b"print(1)\n"}
