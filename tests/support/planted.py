@@ -5,7 +5,7 @@ from tkp_host.virtual.flash import install_firmware
 
 # Each is (module, code to append to it).
 DROPPED_BLOCK = (
-    "acquisition",
+    "engine/one_core",
     """
 _track, _start = Acquisition.track, Acquisition.start
 def start(self):
