@@ -38,12 +38,15 @@ class Outcome:
     log: list[Record]
 
 
-def node_files(fs_hz: int, carrier_hz: int, **options: Any) -> dict[str, bytes]:
+def node_files(
+    fs_hz: int, carrier_hz: int, chain: dict[str, Any], **options: Any
+) -> dict[str, bytes]:
     """A Pico's stored settings, as `tkp node set` would leave them."""
     spec = load_board("pico")
-    stream = StreamSettings(fs=fs_hz, carrier=carrier_hz, decimate=fs_hz // 2000).message(spec)
-    wanted = NodeOptions(alarm_above=_LIMIT_V, alarm_pin=ALARM_PIN, output_pin=16, **options)
-    message = wanted.message(stream | {"latency_us": 1000}, spec)
+    stream = StreamSettings(fs=fs_hz, carrier=carrier_hz, **{"decimate": fs_hz // 2000} | chain)
+    usual: dict[str, Any] = {"alarm_above": _LIMIT_V, "alarm_pin": ALARM_PIN, "output_pin": 16}
+    wanted = NodeOptions(**usual | options)
+    message = wanted.message(stream.message(spec) | {"latency_us": 1000}, spec)
     return {NODE_SETTINGS: documents.encode("settings", message | {"log_bytes": USUAL_LOG_BYTES})}
 
 
@@ -54,7 +57,7 @@ def measure(
     time_s = np.arange(round(_SIGNAL_S * fs_hz)) / fs_hz
     is_high = np.searchsorted([*_STEPS_S, _LAST_STEP_S], time_s, "right") % 2
     volts = 1.65 + np.where(is_high, _HIGH_V, _LOW_V) * np.sin(2 * np.pi * carrier_hz * time_s)
-    stored = node_files(fs_hz, carrier_hz, log_every=0.02, save_every=SAVE_AT_S, watchdog=2)
+    stored = node_files(fs_hz, carrier_hz, {}, log_every=0.02, save_every=SAVE_AT_S, watchdog=2)
     with EmulatedPico(
         volts, files=stored | _full_log(125 if rotates else 50) | (files or {})
     ) as pico:

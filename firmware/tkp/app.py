@@ -6,10 +6,11 @@ import os
 
 from tkp.board import chip, memory
 
-# Both come before the other imports, while the heap is still in one piece.
+# The ring comes first, while the heap is still in one piece.
 gc.threshold(memory.GARBAGE_BYTES)  # type: ignore[attr-defined]
 if chip.IS_RP2:
     memory.load("tkp.board.ring").aligned_ring()
+memory.load("tkp.link.session")
 
 from tkp.errors import SettingsError
 from tkp.link.protocol import NODE_FOLDER
@@ -17,10 +18,7 @@ from tkp.link.session import Session
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from tkp.link.responder import Handler
-    from tkp.settings import Message
 
 _ENOENT = 2
 # Each of these modules has `command(session, ...)`, and costs no RAM until that is sent.
@@ -41,8 +39,6 @@ class App(Session):
             super().__init__(memory.load("tkp.link.uart_console").UartConsole())
         else:
             super().__init__(memory.load("tkp.link.usb_console").UsbConsole())
-        for name, module in _ON_DEMAND.items():
-            self.responder.handlers[name] = self._on_demand(module)
         gc.threshold(-1)  # type: ignore[attr-defined]
 
     def run(self) -> None:
@@ -71,11 +67,11 @@ class App(Session):
             except SettingsError as error:  # It does not fit, and the board must stay in reach.
                 self.console.say("tkp %s: %s" % (name, error))
 
-    def _on_demand(self, module: str) -> "Handler":
-        def handler(**arguments: "Any") -> "Message":
-            return memory.load(module).command(self, **arguments)
-
-        return handler
+    def handler(self, name: str) -> "Handler":
+        if name not in _ON_DEMAND:
+            return super().handler(name)
+        command = memory.load(_ON_DEMAND[name]).command
+        return lambda **arguments: command(self, **arguments)
 
 
 def _may_exist(path: str) -> bool:

@@ -40,75 +40,51 @@ def prepare(
     `other_step_us` is the longest step of the main loop outside the chain. `keep_alive` is called
     while the carrier finder waits for samples, and `progress` between any two long stages.
     """
-    gc.collect()
     progress()
-    sampler = memory.packed("the sampler", open_sampler, settings)
+    with memory.RoomFor("the sampler"):
+        sampler = open_sampler(settings)
     progress()
     sampler_opened(sampler)
-    bias = None
-    if settings.bias_uv is not None:
-        bias = _bias_counts(settings.bias_uv, sampler)
+    bias = None if settings.bias_uv is None else _bias_counts(settings.bias_uv, sampler)
     carrier: "Message" = {"carrier_amplitude_uv": None, "carrier_doubt": None}
     carrier["carrier_uhz"] = settings.carrier_uhz
     if settings.carrier_uhz is None:
         if sampler.paced:  # It has to know its step first; any carrier tells that well enough.
-            _make_timed_chain(BoardPlan(8, 1), settings, sampler, other_step_us)
-        carrier = memory.packed(
-            "the carrier finder, which giving the carrier would spare",
-            _find_carrier,
-            settings,
-            sampler,
-            keep_alive,
-            progress,
+            _time_chain(_make_chain(BoardPlan(8, 1), settings, sampler), sampler, other_step_us)
+        try:
+            with memory.RoomFor("the carrier finder, which giving the carrier would spare"):
+                memory.load("tkp.chain.carrier")
+                progress()
+                measure = memory.load("tkp.engine.listening").measure_carrier
+                carrier = measure(settings, sampler, keep_alive, progress)
+                del measure
+        finally:
+            memory.unload("tkp.engine.listening", "tkp.chain.carrier")
+            kernels.load().drop("spectrum")
+    with memory.RoomFor("the plan"):
+        plan = BoardPlan(
+            sampler.fs_uhz,
+            carrier["carrier_uhz"],
+            lag=settings.lag,
+            bias=bias,
+            decimate=settings.decimate or _fitting_decimate(settings, sampler, values_per_s),
+            band=settings.band_uhz,
+            cull=settings.cull,
+            frequency=settings.frequency,
+            averaged=sampler.averaged,
+            per_hz=MICRO,
         )
-    decimate = settings.decimate or _fitting_decimate(settings, sampler, values_per_s)
-    plan = memory.packed(
-        "the plan", _make_plan, settings, sampler, carrier["carrier_uhz"], bias, decimate
-    )
     progress()
     gc.collect()
-    chain, block_us = _make_timed_chain(plan, settings, sampler, other_step_us)
+    chain = _make_chain(plan, settings, sampler)
     progress()
+    block_us = _time_chain(chain, sampler, other_step_us)
     description = _describe(settings, sampler, chain)
     description.update(carrier)
     description["chain_load"] = load = block_us * plan.fs_hz / (chain.block * MICRO)
     if load > 1:  # Losses are certain, but a whole block would be overwritten while in use.
         sampler.block = int(sampler.block / load) or 1
     return Acquisition(sampler, chain, description)
-
-
-def _find_carrier(
-    settings: "Settings",
-    sampler: "Sampler",
-    wait: "Callable[[], None]",
-    progress: "Callable[[], None]",
-) -> "Message":
-    try:
-        memory.load("tkp.chain.carrier")
-        progress()
-        return memory.load("tkp.engine.listening").measure_carrier(
-            settings, sampler, wait, progress
-        )
-    finally:
-        memory.unload("tkp.engine.listening", "tkp.chain.carrier")
-        kernels.load().drop("spectrum")
-
-
-def _make_plan(
-    settings: "Settings", sampler: "Sampler", carrier_uhz: int, bias: "int | None", decimate: int
-) -> BoardPlan:
-    return BoardPlan(
-        sampler.fs_uhz,
-        carrier_uhz,
-        lag=settings.lag,
-        bias=bias,
-        decimate=decimate,
-        band=settings.band_uhz,
-        cull=settings.cull,
-        frequency=settings.frequency,
-        averaged=sampler.averaged,
-        per_hz=MICRO,
-    )
 
 
 def _bias_counts(bias_uv: int, sampler: "Sampler") -> int:
@@ -133,10 +109,7 @@ def _fitting_decimate(settings: "Settings", sampler: "Sampler", values_per_s: in
     return 1 if settings.source == "inject" else -(-sampler.fs_uhz // rate_uhz)
 
 
-def _make_timed_chain(
-    plan: BoardPlan, settings: "Settings", sampler: "Sampler", other_step_us: int
-) -> "tuple[Chain, int]":
-    """The chain, and the microseconds that it takes for a block."""
+def _make_chain(plan: BoardPlan, settings: "Settings", sampler: "Sampler") -> Chain:
     most_values = MOST_WORDS_A_BLOCK // (2 if plan.frequency else 1)
     sampler.block = min(sampler.block, most_values * plan.decimate)
     if _is_slow(settings):
@@ -144,15 +117,18 @@ def _make_timed_chain(
     what = "the chain"
     if plan.history > _LONG_HISTORY:
         what += ", in which lag %d needs %d samples of history" % (plan.lag, plan.history)
-    chain = memory.packed(
-        what, make_chain, plan, sampler.block, settings.math, settings.kernel, sampler.clip_levels
-    )
+    with memory.RoomFor(what):
+        return make_chain(plan, sampler.block, settings.math, settings.kernel, sampler.clip_levels)
+
+
+def _time_chain(chain: Chain, sampler: "Sampler", other_step_us: int) -> int:
+    """The microseconds that it takes for a block."""
     codes = array("H", _SOME_CODES * (chain.block // 4 + 1))
     # A paced sampler must also outlast the rare block in which the delay lines slide.
-    blocks = 4 * plan.history // chain.block + 8 if sampler.paced else 3
+    blocks = 4 * chain.plan.history // chain.block + 8 if sampler.paced else 3
     times = sorted(_time_us(chain, codes) for _ in range(blocks))
     sampler.allow_step(max(times[-2], other_step_us) * 3 // 2)
-    return chain, times[len(times) // 2]
+    return times[len(times) // 2]
 
 
 def _time_us(chain: Chain, codes: "array[int]") -> int:

@@ -80,5 +80,7 @@ class Settings(Fields):
         if self.source == "i2s" and len(set(self.i2s_pins)) != 3:
             raise SettingsError("I2S input needs three different pins: SCK, WS and SD")
         self.gain: int = self._choice("gain", tuple(1 << bits for bits in range(8)))
+        self.sampler: str = self._choice("sampler", ("auto", "polled", "dma"))
+        self.cores: "int | None" = self._choice("cores", (None, 1, 2))
         self.latency_us: int = self._whole("latency_us", 6000, 100, MICRO)
         self._refuse_the_rest()

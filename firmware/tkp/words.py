@@ -15,6 +15,7 @@ MAX_AMPLITUDE = (1 << 26) - 1
 PER_COUNT = 1 << (FLAG_BITS + FRACTION_BITS)
 
 MAX_CODE = 4095
+MAX_INJECT_CODES = 384  # In base64, these fill a command.
 STRONG_COUNTS = 100  # A swing from here on is more than the hum that a wired input picks up.
 TURN = 1 << 30  # Angles are whole numbers of 1/TURN of a circle.
 MICRO = 1_000_000  # Frequencies travel as whole microhertz: a board's floats are too short.

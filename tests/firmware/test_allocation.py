@@ -80,7 +80,7 @@ class Rp2:
 
 class System:
     platform = given["platform"]
-    modules = sys.modules
+    modules, path = sys.modules, sys.path
     stdin = stdout = Console
     class implementation:
         name, _mpy, _machine = "micropython", sys.implementation._mpy, given["machine"]
@@ -91,8 +91,8 @@ STREAM = """
 from tkp.app import App
 
 app = App()
-app.responder.handlers["configure"](**given["settings"])
-app.responder.handlers["start"](stream=1, raw=True, first_index=(1 << 30) - 50)
+app.configure(**given["settings"])
+app.start(stream=1, raw=True, first_index=(1 << 30) - 50)
 app.responder.last_act()
 run_once = app.loop.run_once
 micropython.heap_lock()

@@ -7,24 +7,30 @@ from tkp.errors import SettingsError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
 # Left alone, the collector runs only when the heap is full. What outlives the garbage is then
 # strewn over all of it, and no large buffer fits.
-GARBAGE_BYTES = 16_384
+GARBAGE_BYTES = 32_768
 
 
-def packed(what: str, make: "Callable[..., Any]", *arguments: "Any") -> "Any":
-    """Calls `make` with frequent collections. If memory runs out, the error names `what`."""
-    before = gc.threshold()  # type: ignore[attr-defined]
-    gc.threshold(GARBAGE_BYTES)  # type: ignore[attr-defined]
-    try:
-        return make(*arguments)
-    except MemoryError as error:
-        raise SettingsError(shortage(what, error))
-    finally:
-        gc.threshold(before)  # type: ignore[attr-defined]
+class RoomFor:
+    """Within this `with`, garbage is collected often, and a shortage of memory names `what`.
+
+    It is no wrapper function, because an RP2's stack holds only 28 calls.
+    """
+
+    def __init__(self, what: str) -> None:
+        self._what = what
+
+    def __enter__(self) -> None:
+        self._before = gc.threshold()  # type: ignore[attr-defined]
+        gc.threshold(GARBAGE_BYTES)  # type: ignore[attr-defined]
+
+    def __exit__(self, kind: object, error: "BaseException | None", trace: object) -> None:
+        gc.threshold(self._before)  # type: ignore[attr-defined]
+        if isinstance(error, MemoryError):
+            raise SettingsError(shortage(self._what, error))
 
 
 def shortage(what: str, error: MemoryError) -> str:
@@ -39,7 +45,14 @@ def shortage(what: str, error: MemoryError) -> str:
 
 def load(name: str) -> "Any":
     if name not in sys.modules:
-        packed("the code of " + name, __import__, name)
+        path = sys.path[:]
+        try:
+            with RoomFor("the code of " + name):
+                # Else each `import time` or the like first searches the flash, for 4 ms.
+                sys.path[:] = [".frozen"]
+                __import__(name)
+        finally:
+            sys.path[:] = path
     return sys.modules[name]
 
 

@@ -3,7 +3,7 @@
 from tkp.board import buffers
 from tkp.chain.base import Chain
 from tkp.kernels import slots
-from tkp.plan import tables
+from tkp.plan.tables import ROOT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class IntegerChain(Chain):
         self._sum_energy = kernels.get("core", "sum_energy")
         self._roots = kernels.get("core", "roots")
         self._slide = kernels.get("core", "slide")
-        self._root_table = tables.ROOT
+        self._root_table = ROOT
         self._y_new = y_new = 2 * plan.reach
         self._history = y_new + 2 * plan.bias_lag
         self._room = room = block + min(2 * self._history, _MOST_ROOM_FOR_HISTORY)

@@ -5,7 +5,6 @@ from array import array
 from tkp.board import buffers
 from tkp.chain.integer import ZERO_HIGH, IntegerChain
 from tkp.kernels import slots
-from tkp.plan import tables
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,7 +35,10 @@ class OptionChain(IntegerChain):
         self._band_coefficients = array("H", self.plan.band.kernel_coefficients())
 
     def _add_frequency(self, kernels: "Kernels") -> None:
+        from tkp.plan import tables
+
         plan = self.plan
+        self._arctangent, self._inverse_sine = tables.ARCTANGENT, tables.INVERSE_SINE
         self._separate = kernels.get("options", "separate")
         self._lags = array("i")
         for lag in (plan.lag, plan.bias_lag):
@@ -85,7 +87,7 @@ class OptionChain(IntegerChain):
         self._state[slots.VALUES] = 3 * values if self._separate else values
         self._roots(self._sums, words, self._root_table, self._state)
         if self._separate:
-            self._separate(words, values, self._lags, tables.ARCTANGENT, tables.INVERSE_SINE)
+            self._separate(words, values, self._lags, self._arctangent, self._inverse_sine)
         if self._correct_band:
             self._correct_band(words, values, self._corrections, self._band_low, self._band_spacing)
 

@@ -30,7 +30,13 @@ class Kernels:
 
     def get(self, module: str, name: str) -> "Any":
         """A function or constant of a module in this package."""
-        return self._module(self.home(module))[name]
+        module = self.home(module)
+        if module not in self._modules:
+            if self.name == "python":
+                self._modules[module] = _as_bytecode(module)
+            else:
+                self._modules[module] = memory.load("tkp.kernels." + module).__dict__
+        return self._modules[module][name]
 
     def home(self, module: str) -> str:
         """The module itself, or its twin in assembly."""
@@ -42,15 +48,6 @@ class Kernels:
             del self._modules[module]
             memory.unload("tkp.kernels." + module)
 
-    def _module(self, module: str) -> "dict[str, Any]":
-        if module not in self._modules:
-            self._modules[module] = (_as_bytecode if self.name == "python" else _imported)(module)
-        return self._modules[module]
-
-
-def _imported(module: str) -> "dict[str, Any]":
-    return memory.load("tkp.kernels." + module).__dict__
-
 
 def _as_bytecode(module: str) -> "dict[str, Any]":
     """A build without the emitter rejects a whole file for one decorator, so leave them out."""
@@ -61,7 +58,7 @@ def _as_bytecode(module: str) -> "dict[str, Any]":
         file = open(path + ".src")  # noqa: SIM115
     with file:
         source = "".join("\n" if "micropython" in line else line for line in file)
-    namespace = {"const": int}
+    namespace = {"const": int, "uint": int, "ptr8": object, "ptr16": object, "ptr32": object}
     exec(source, namespace)
     return namespace
 
@@ -74,7 +71,7 @@ def _runs_here(name: str) -> bool:
     if sys.implementation.name != "micropython" or not _ARCHITECTURE:
         return False
     try:
-        _imported("thumb_core" if name == "thumb" else "marks")
+        memory.load("tkp.kernels." + ("thumb_core" if name == "thumb" else "marks"))
     except (SyntaxError, ImportError):
         return False
     return True

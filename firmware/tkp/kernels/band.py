@@ -3,7 +3,9 @@
 import micropython
 from micropython import const
 
-from tkp.kernels.casts import ptr16, ptr32
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr16, ptr32
 
 STATE_OFFSET = const(1 << 29)
 

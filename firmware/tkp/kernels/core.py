@@ -13,7 +13,9 @@ and they take each tap as a view of `lines`, so that one index serves all.
 import micropython
 from micropython import const
 
-from tkp.kernels.casts import ptr16, ptr32
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr16, ptr32
 
 # Slots of `state`, as in `slots.py`.
 _START = const(0)

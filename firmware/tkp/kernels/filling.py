@@ -2,7 +2,9 @@
 
 import micropython
 
-from tkp.kernels.casts import ptr8, ptr16
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr8, ptr16
 
 
 @micropython.viper

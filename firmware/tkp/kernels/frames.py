@@ -2,7 +2,9 @@
 
 import micropython
 
-from tkp.kernels.casts import ptr8, ptr32, uint
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr8, ptr32, uint
 
 
 @micropython.viper

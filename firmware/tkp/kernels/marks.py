@@ -2,7 +2,9 @@
 
 import micropython
 
-from tkp.kernels.casts import ptr16, ptr32
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr16, ptr32
 
 
 @micropython.viper

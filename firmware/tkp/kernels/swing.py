@@ -3,7 +3,9 @@
 import micropython
 from micropython import const
 
-from tkp.kernels.casts import ptr16, ptr32
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr16, ptr32
 
 # Slots of `state`. Levels are in 1/16 count.
 SKIP = const(0)  # samples before the next pick

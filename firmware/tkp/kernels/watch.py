@@ -6,7 +6,9 @@ A level is a word without its flags. Every slot stays a small int.
 import micropython
 from micropython import const
 
-from tkp.kernels.casts import ptr16, ptr32
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr16, ptr32
 
 # Slots of `state`. The first seven are the summary, in the order of a journal entry:
 FLAGS = const(0)

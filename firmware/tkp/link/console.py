@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 MOST_PACED_WORDS = 48  # Framing more would hold up a paced sampler.
-_OUTBOX_BYTES = 8192
+REPLY_OUTBOX_BYTES = 3072  # A stream takes a larger one.
 
 
 class Console:
@@ -23,7 +23,7 @@ class Console:
     wants_heartbeat = False
 
     def __init__(self) -> None:
-        self.outbox = Outbox(_OUTBOX_BYTES)
+        self.outbox = Outbox(REPLY_OUTBOX_BYTES)
         self.is_prompt = False  # Whether a rest had better end early than late.
         self.idle_us = 0  # Wraps at COUNTER_MASK.
         self._write: "Any" = sys.stdout.buffer.write

@@ -1,4 +1,4 @@
-"""Bytes on their way to the console. Nothing here allocates."""
+"""Bytes on their way to the console."""
 
 
 class Outbox:
@@ -34,6 +34,13 @@ class Outbox:
         self.head += count
         if self.head == self._end_before_wrap:
             self.head = self._end_before_wrap = 0
+
+    def resize(self, size: int) -> None:
+        """Allocates. To shrink, it must be empty."""
+        if size != len(self.bytes):
+            old, self.bytes = self.bytes, bytearray(size)
+            kept = min(size, len(old))
+            self.bytes[:kept] = memoryview(old)[:kept]
 
     def clear(self) -> None:
         self.head = self.tail = self._end_before_wrap = 0

@@ -37,7 +37,6 @@ COMMAND_MARK = b"#tkp "
 MAX_COMMAND_BYTES = 1200
 # Sent between commands, it says that the host has read all that reached it.
 HEARTBEAT = b" "
-MAX_INJECT_CODES = 384
 
 # A node says this before it compiles its modules, which takes seconds.
 NODE_STARTING = "#tkp node starting"

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from tkp.engine.swing import SwingCheck
 
+_OUTBOX_BYTES = 8192
 _FRAMES_PER_S = 50
 _SLOW_LINK_FRAMES_PER_S = 20
 _STATUS_US = 250_000
@@ -55,6 +56,7 @@ class Publisher(Sink):
         values: "int | None",
         first_index: int = 0,
     ) -> None:
+        console.outbox.resize(_OUTBOX_BYTES)
         self.number = number
         self.state = protocol.RUNNING
         self.on_finished: "Callable[[], None] | None" = None

@@ -22,10 +22,10 @@ _LONGEST_ERROR = 400
 
 
 class Responder:
-    """`handlers` maps a command's name to a function of its arguments that returns the reply."""
+    """`handler` gives, for a command's name, a function of its arguments that returns the reply."""
 
-    def __init__(self, loop: "Loop", framer: Framer) -> None:
-        self.handlers: "dict[str, Handler]" = {}
+    def __init__(self, loop: "Loop", framer: Framer, handler: "Callable[[str], Handler]") -> None:
+        self._handler = handler
         # A handler may set these. The first runs once the reply is made, and may still fail.
         self.last_act: "Callable[[], None] | None" = None
         self.after_reply: "Callable[[], None] | None" = None
@@ -41,8 +41,9 @@ class Responder:
     def step(self) -> None:
         """Allocates only when a command has come."""
         line = self._inbox.read_line(self.between_bytes)
-        if line:
-            self._obey(line)
+        command = protocol.parse_command(line) if line else None
+        if command:
+            self._obey(command)
         if self._reply_due and self._send(self._reply):
             self._reply_due = False
             action, self.after_reply = self.after_reply, None
@@ -55,30 +56,23 @@ class Responder:
             self._inbox.read_line(self.between_bytes)  # For heartbeats; a command is sent again.
             self._send(self._payload({"working": True}))
 
-    def _obey(self, line: bytes) -> None:
-        command = protocol.parse_command(line)
-        if command is None:
-            return
+    def _obey(self, command: "tuple[int, str, Message]") -> None:
         self._console.heard_host()
-        if command != self._command:
-            self._command = command
-            self._sequence = command[0]
-            self.last_act = self.after_reply = None
-            self._is_obeying = True
-            self._run(command[1], command[2])
-            self._is_obeying = False
-            self._console.heard_host()  # Its heartbeats went unread meanwhile.
         self._reply_due = True
-
-    def _run(self, name: str, arguments: "Message") -> None:
+        if command == self._command:
+            return
+        self._command = command
+        self._sequence, name, arguments = command
+        self.last_act = self.after_reply = None
+        self._is_obeying = True
         try:
-            if name not in self.handlers:
-                raise TkpError("the firmware has no command %r: run `tkp deploy`" % name)
-            self._reply = self._payload(self.handlers[name](**arguments))
+            self._reply = self._payload(self._handler(name)(**arguments))
             if self.last_act:
                 self.last_act()
         except Exception as error:  # noqa: BLE001 - no command may stop the firmware
             self._reply = self._payload(_refusal(name, error))
+        self._is_obeying = False
+        self._console.heard_host()  # Its heartbeats went unread meanwhile.
 
     def _payload(self, reply: "Message") -> bytearray:
         header = struct.pack(

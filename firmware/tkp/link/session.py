@@ -6,13 +6,11 @@ from tkp.board import memory
 from tkp.clock import ticks_diff, ticks_ms
 from tkp.errors import TkpError
 from tkp.link import identity, protocol
-from tkp.link.console import Console
+from tkp.link.console import REPLY_OUTBOX_BYTES, Console
 from tkp.link.framer import Framer
 from tkp.link.loop import Loop
-from tkp.link.publisher import Publisher
 from tkp.link.responder import Responder
 from tkp.plan.checks import check_whole
-from tkp.settings import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,8 +19,10 @@ if TYPE_CHECKING:
 
     from tkp.engine.one_core import Acquisition, Sink
     from tkp.engine.swing import SwingCheck
+    from tkp.link.publisher import Publisher
+    from tkp.link.responder import Handler
     from tkp.samplers.base import Sampler
-    from tkp.settings import Message
+    from tkp.settings import Message, Settings
 
     class PlugIn(Protocol):
         """Something with work of its own in the main loop."""
@@ -51,6 +51,7 @@ _LONGEST_STREAM = 1 << 55
 _SET_UP = (
     "tkp.plan.fixed",
     "tkp.plan.geometry",
+    "tkp.plan.tables",
     "tkp.plan.board",
     "tkp.prepare",
 )
@@ -63,7 +64,7 @@ class Session:
         self.console = console
         self.loop = Loop(console)
         self.framer = Framer(console)
-        self.responder = Responder(self.loop, self.framer)
+        self.responder = Responder(self.loop, self.framer, self.handler)
         self.acquisition: "Acquisition | None" = None
         self.publisher: "Publisher | None" = None
         self.swing: "SwingCheck | None" = None
@@ -71,10 +72,14 @@ class Session:
         self.owner: "Owner | None" = None
         self._is_joining = False
         self._progress_ms = ticks_ms()
-        for name in ("identify", "configure", "start", "stop", "status", "raw"):
-            self.responder.handlers[name] = getattr(self, name)
-        self.responder.handlers["memory"] = identity.memory
         self.plan_steps()
+
+    def handler(self, name: str) -> "Handler":
+        if name in ("identify", "configure", "start", "stop", "status", "raw"):
+            return getattr(self, name)
+        if name == "memory":
+            return identity.memory
+        raise TkpError("the firmware has no command %r: run `tkp deploy`" % name)
 
     def identify(self) -> "Message":
         if self.owner and self.console.wants_heartbeat:
@@ -88,7 +93,8 @@ class Session:
         if self.owner:
             description = self.owner.describe_stream(message)
         else:
-            settings = Settings(message)
+            settings = self.load("tkp.settings").Settings(message)
+            memory.unload("tkp.settings")
             self.drop_acquisition()
             half_the_link = self.console.bytes_per_s // 8
             self.acquisition = self.prepare(settings, half_the_link)
@@ -105,13 +111,15 @@ class Session:
         decimate = self.acquisition.chain.plan.decimate
         check_whole("first_index", first_index, 0, _LONGEST_STREAM // decimate)
         self._stop_sampling()
-        self.publisher = Publisher(
-            self.acquisition, self.console, self.framer, stream, values, first_index
-        )
-        self.publisher.on_finished = self._stream_finished
-        self.publisher.report_from(self.swing, not self.owner)
-        if raw:
-            self.publisher.send_raw(None)
+        with memory.RoomFor("the stream's frames"):
+            publisher = memory.load("tkp.link.publisher").Publisher(
+                self.acquisition, self.console, self.framer, stream, values, first_index
+            )
+            if raw:
+                publisher.send_raw(None)
+        publisher.on_finished = self._stream_finished
+        publisher.report_from(self.swing, not self.owner)
+        self.publisher = publisher
         self.responder.last_act = self._start_sampling
         return {}
 
@@ -135,9 +143,10 @@ class Session:
             raise TkpError("no stream is running: send `configure` and `start` first")
         return self.acquisition, self.publisher
 
-    def prepare(self, settings: Settings, values_per_s: int) -> "Acquisition":
+    def prepare(self, settings: "Settings", values_per_s: int) -> "Acquisition":
         """Nothing may be sampling."""
         self.console.outbox.clear()
+        self.console.outbox.resize(REPLY_OUTBOX_BYTES)
         link_step_us = self.console.time_a_step(self.framer.send)
         try:
             acquisition = self.load(*_SET_UP).prepare(
@@ -148,7 +157,8 @@ class Session:
                 self._use_sampler,
                 self.keep_working,
             )
-            self.swing = memory.packed("the check of the swing", _swing_check, acquisition)
+            with memory.RoomFor("the check of the swing"):
+                self.swing = _swing_check(acquisition)
         finally:
             self.loop.sampler = None
             memory.unload("tkp.plan.band", *_SET_UP)

@@ -1,8 +1,7 @@
-"""The actions of the `node` command. All of them allocate."""
+"""The actions of the `node` command, but for `set`. All of them allocate."""
 
 import binascii
 
-from tkp.board import memory
 from tkp.errors import SettingsError, TkpError
 from tkp.node import documents
 from tkp.node.node import Node
@@ -20,23 +19,10 @@ _FARTHEST = 1 << 60
 _LONGEST_STARTER_BYTES = 1024
 
 
-def obey(node: Node, action: str, arguments: "Message") -> "Message":
+def named(action: str) -> "Any":
     if action not in _ACTIONS:
         raise TkpError("the firmware's node has no action %r: run `tkp deploy`" % action)
-    try:
-        return _ACTIONS[action](node, **arguments)
-    except OSError as error:
-        raise TkpError(
-            "%s: delete files from the board, or erase it with `tkp flash`"
-            % documents.explain(error)
-        )
-
-
-def _set(node: Node, settings: "Message") -> "Message":
-    try:
-        return node.session.load("tkp.node.checks", "tkp.node.trial").try_and_store(node, settings)
-    finally:
-        memory.unload("tkp.node.trial", "tkp.node.checks")
+    return _ACTIONS[action]
 
 
 def _off(node: Node) -> "Message":
@@ -119,7 +105,6 @@ def _erase(node: Node, before: int) -> "Message":
 
 
 _ACTIONS: "dict[str, Any]" = {
-    "set": _set,
     "off": _off,
     "clear": _clear,
     "status": _status,

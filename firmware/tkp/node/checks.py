@@ -7,7 +7,8 @@ from tkp.errors import SettingsError
 from tkp.link.protocol import COUNTER_BITS
 from tkp.node.records import FILE_BYTES
 from tkp.node.scale import Scale
-from tkp.node.settings import SMALLEST_LOG_BYTES, USUAL_LOG_BYTES, option_name
+from tkp.node.settings import SMALLEST_LOG_BYTES, USUAL_LOG_BYTES
+from tkp.plan.checks import option_name
 from tkp.words import MICRO
 
 TYPE_CHECKING = False

@@ -1,7 +1,7 @@
 """A host that streams from a node takes the node's settings as they are."""
 
 from tkp.errors import SettingsError
-from tkp.node.settings import option_name
+from tkp.plan.checks import option_name
 from tkp.words import MICRO
 
 TYPE_CHECKING = False

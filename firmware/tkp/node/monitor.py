@@ -165,9 +165,9 @@ class Monitor(Sink):
         self._set_slot("RAISE_BELOW", level(below) if below else 0)
         self._set_slot("CLEAR_BELOW", MAX_AMPLITUDE)
         if above and not settings.latch:
-            self._set_slot("CLEAR_ABOVE", level(above - settings.hysteresis_at(above)))
+            self._set_slot("CLEAR_ABOVE", level(settings.clear_above_uv))
         if below and not settings.latch:
-            self._set_slot("CLEAR_BELOW", level(below + settings.hysteresis_at(below)))
+            self._set_slot("CLEAR_BELOW", level(settings.clear_below_uv))
         run_q28 = self.scale.values_q28(settings.min_duration_us)
         self._set_slot("RUN", max(1, run_q28 + COUNTER_MASK >> COUNTER_BITS))
 

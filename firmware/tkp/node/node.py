@@ -1,21 +1,17 @@
 """A node's life: it starts, works, fails and starts again, until Ctrl-C or `off`."""
 
-import gc
-
 import micropython
 
 from tkp.board import chip, memory
 from tkp.clock import ticks_diff, ticks_ms
 from tkp.errors import SettingsError, TkpError
 from tkp.node import documents
-from tkp.node.guest import check_wishes
 from tkp.node.history import History
 from tkp.node.journal import MOST_EVENTS
 from tkp.node.monitor import Monitor
 from tkp.node.outputs import STARTING, Led, Outputs
 from tkp.node.records import ALARMS, ERROR
 from tkp.node.scale import Scale
-from tkp.node.settings import LONGEST_WATCHDOG_US, NodeSettings
 from tkp.node.uptime import Uptime
 from tkp.node.watchdog import Watchdog
 
@@ -25,12 +21,14 @@ if TYPE_CHECKING:
 
     from tkp.engine.one_core import Acquisition
     from tkp.link.session import Session
+    from tkp.node.settings import NodeSettings
     from tkp.settings import Message
 
 _TICK_MS = 20
 _MOST_VALUES_A_SECOND = 2000  # By default: half a millisecond to a value is quick enough.
 _LONGEST_BACK_OFF_S = 60
 _EARLY_SAVE_S = 10  # Alarms that chatter must not wear the flash out.
+_SET_UP_WATCHDOG_US = 8_000_000
 _CTRL_C = 3
 
 
@@ -61,7 +59,8 @@ class Node:
     def boot(self) -> None:
         try:
             message = documents.load("settings")
-            settings = None if message is None else NodeSettings(message)
+            module = self.session.load("tkp.settings", "tkp.node.settings")
+            settings = None if message is None else module.NodeSettings(message)
         except (SettingsError, TkpError) as error:
             self.problem = "%s: run `tkp node set` again" % error
             self.session.console.say("tkp node: " + self.problem)
@@ -70,9 +69,10 @@ class Node:
         if settings:
             self.begin(settings)
 
-    def begin(self, settings: NodeSettings) -> None:
+    def begin(self, settings: "NodeSettings") -> None:
         """A new boot number, whose time starts with the first sample."""
-        self.settings = settings
+        self.settings = memory.without_code(settings)
+        self.settings.acquisition = memory.without_code(settings.acquisition)
         self.session.owner = self
         self.session.console.is_prompt = True
         self.session.console.heard_heartbeat()  # From now on, output waits for the next one.
@@ -183,7 +183,9 @@ class Node:
     def describe_stream(self, wanted: "Message") -> "Message":
         if not (self.session.acquisition and self.settings):
             raise TkpError("the node has a fault and is not sampling: see `tkp node status`")
-        check_wishes(wanted, self.settings.acquisition, self.session.acquisition.description)
+        guest = self.session.load("tkp.node.guest")
+        memory.unload("tkp.node.guest")
+        guest.check_wishes(wanted, self.settings.acquisition, self.session.acquisition.description)
         return self.session.acquisition.description
 
     def clear_alarms(self) -> None:
@@ -196,7 +198,7 @@ class Node:
         if self.session.acquisition:
             self.session.acquisition.sampler.wrote_flash = True
 
-    def prepare(self, settings: NodeSettings) -> "Acquisition":
+    def prepare(self, settings: "NodeSettings") -> "Acquisition":
         most_values = min(_MOST_VALUES_A_SECOND, self.session.console.bytes_per_s // 8)
         acquisition = self.session.prepare(settings.acquisition, most_values)
         if acquisition.sampler.paced:
@@ -205,7 +207,7 @@ class Node:
             rehearsal.allow_for_monitor(acquisition, settings, self._tick_briefly)
         return acquisition
 
-    def _start(self, settings: NodeSettings) -> None:
+    def _start(self, settings: "NodeSettings") -> None:
         if not self._outputs:
             # The file may have been copied from another kind of board.
             self.session.load("tkp.node.checks").check_pins(settings)
@@ -213,15 +215,15 @@ class Node:
             self._led = Led(settings.led_pin)
             self._outputs = Outputs(settings)
         if settings.watchdog_us:
-            self.watchdog.start(LONGEST_WATCHDOG_US)  # Compiling the chain takes a while.
+            self.watchdog.start(_SET_UP_WATCHDOG_US)
         self.history.log.trim(settings.log_files, self.watchdog.feed)
         acquisition = self.prepare(settings)
-        gc.collect()
         if self._paused_at_ms is None and not self.restarts:
             self.uptime = Uptime()
         start_ms = self.uptime.total_ms() if self.restarts or self._paused_at_ms is not None else 0
         scale = Scale(acquisition, settings.log_every_us, 1000 * start_ms)
-        monitor = memory.packed("the log's records", Monitor, acquisition, settings, scale)
+        with memory.RoomFor("the log's records"):
+            monitor = Monitor(acquisition, settings, scale)
         monitor.hold(self.history.latched if settings.latch else 0)
         if self._paused_at_ms is not None:
             monitor.on_loss(0, scale.samples_in(1000 * (start_ms - self._paused_at_ms)))

@@ -1,6 +1,9 @@
 """How a node joins the firmware: at boot if it has settings, else at the first `node` command."""
 
+from tkp.board import memory
+from tkp.errors import TkpError
 from tkp.link.protocol import NODE_STARTING
+from tkp.node.documents import explain
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,7 +14,8 @@ if TYPE_CHECKING:
     from tkp.settings import Message
 
 # In stages, each of which is short enough to report progress after it.
-_STAGES = ("settings", "log", "history", "journal", "monitor", "outputs", "node", "actions")
+_STAGES = ("log", "history", "journal", "monitor", "outputs", "node")
+_SET_UP = ("tkp.settings", "tkp.node.settings", "tkp.node.checks", "tkp.node.trial")
 
 _node: "Node | None" = None
 
@@ -19,13 +23,22 @@ _node: "Node | None" = None
 def boot(session: "Session") -> None:
     session.console.say(NODE_STARTING)
     _plugged_into(session).boot()
+    memory.unload(*_SET_UP)
 
 
 def command(session: "Session", action: str, **arguments: "Any") -> "Message":
     node = _plugged_into(session)
-    from tkp.node.actions import obey
-
-    return obey(node, action, arguments)
+    try:
+        if action == "set":
+            memory.unload("tkp.link.publisher")
+            return session.load(*_SET_UP).try_and_store(node, **arguments)
+        return session.load("tkp.node.actions").named(action)(node, **arguments)
+    except OSError as error:
+        raise TkpError(
+            "%s: delete files from the board, or erase it with `tkp flash`" % explain(error)
+        )
+    finally:
+        memory.unload(*_SET_UP)
 
 
 def _plugged_into(session: "Session") -> "Node":

@@ -2,6 +2,7 @@
 
 from tkp.errors import SettingsError
 from tkp.node.records import FILE_BYTES, RECORDS_A_FILE
+from tkp.plan.checks import option_name
 from tkp.settings import Fields, Settings
 from tkp.words import MICRO
 
@@ -19,7 +20,7 @@ _SUPPLY_UV = 3_300_000  # As the full scale, it makes a volt of amplitude a volt
 USUAL_LOG_BYTES = 64 * FILE_BYTES
 SMALLEST_LOG_BYTES = 2 * FILE_BYTES
 _LARGEST_LOG_BYTES = 1024 * FILE_BYTES
-LONGEST_WATCHDOG_US = 8 * MICRO  # The RP2's counts no further.
+_LONGEST_WATCHDOG_US = 8 * MICRO  # The RP2's counts no further.
 
 
 class NodeSettings(Fields):
@@ -37,7 +38,7 @@ class NodeSettings(Fields):
         self.led_pin: "int | str | None" = (
             self._unread.pop("led_pin") if message.get("led_pin") == "LED" else self._pin("led_pin")
         )
-        self.watchdog_us = self._measure("watchdog_us", MICRO, LONGEST_WATCHDOG_US)
+        self.watchdog_us = self._measure("watchdog_us", MICRO, _LONGEST_WATCHDOG_US)
         self._refuse_the_rest()
 
     def hysteresis_at(self, level_uv: int) -> int:
@@ -88,6 +89,8 @@ class NodeSettings(Fields):
                 "hysteresis %g leaves no level at which an alarm clears: use less than %g"
                 % (self.hysteresis_at(above) / MICRO, (above - (below or 0)) / MICRO)
             )
+        self.clear_above_uv = above - self.hysteresis_at(above) if above else 0
+        self.clear_below_uv = below + self.hysteresis_at(below) if below else 0
 
     def _read_output(self) -> None:
         usual_uv = MICRO if self.acquisition.source == "i2s" else _SUPPLY_UV
@@ -120,9 +123,3 @@ class NodeSettings(Fields):
             raise SettingsError(
                 "%s does nothing without %s: add that, or leave it out" % (option_name(name), other)
             )
-
-
-def option_name(key: str) -> str:
-    """`alarm-above` for `alarm_above_uv`."""
-    words = key.split("_")
-    return "-".join(words[:-1] if words[-1] in ("us", "uv", "uhz", "hz", "mv") else words)

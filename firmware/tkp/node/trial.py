@@ -19,7 +19,11 @@ def try_and_store(node: "Node", settings: "Message") -> "Message":
     settings["log_bytes"] = checks.fitting_log_bytes(trial, node.history.free_bytes())
     node.pause()
     try:
-        description = _try_out(node, trial)
+        acquisition = node.prepare(trial)
+        checks.check_against(trial, acquisition)
+        description = acquisition.description
+        del acquisition  # The node makes its own, and two need not fit.
+        checks.check_carrier(description)
         # What was automatic is stored, as the machine may be still when the power returns.
         for key in ("carrier_uhz", "decimate"):
             settings["acquisition"][key] = description[key]
@@ -33,10 +37,3 @@ def try_and_store(node: "Node", settings: "Message") -> "Message":
     node.history.last_error = None
     node.begin(checked)
     return {"carrier_amplitude_uv": description["carrier_amplitude_uv"]}
-
-
-def _try_out(node: "Node", settings: NodeSettings) -> "Message":
-    acquisition = node.prepare(settings)
-    checks.check_against(settings, acquisition)
-    checks.check_carrier(acquisition.description)
-    return acquisition.description

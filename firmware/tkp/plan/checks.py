@@ -46,3 +46,9 @@ def check_band(band: "Sequence[float]", fs: float, per_hz: int = 1) -> "tuple[fl
             % (low / per_hz, high / per_hz, fs / per_hz / 2)
         )
     return low, high
+
+
+def option_name(key: str) -> str:
+    """`alarm-above` for `alarm_above_uv`."""
+    words = key.split("_")
+    return "-".join(words[:-1] if words[-1] in ("us", "uv", "uhz", "hz", "mv") else words)

@@ -2,9 +2,8 @@
 
 from array import array
 
-from tkp.link.protocol import MAX_INJECT_CODES
 from tkp.samplers.base import Sampler
-from tkp.words import MICRO
+from tkp.words import MAX_INJECT_CODES, MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

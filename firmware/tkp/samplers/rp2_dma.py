@@ -48,6 +48,8 @@ SLOWEST_UHZ = _CLOCK_UHZ // (65536 * 256) + 1
 _RING = const(8192)  # Samples in tkp.board.ring.
 _SAFE_BACKLOG = const(_RING - _RING // 8)  # Leaves time to copy a block after `release`.
 _BLOCK = const(_RING // 3 + 1)  # Long, as a round of the main loop costs about 1 ms.
+_SHORTEST_BLOCK = const(256)
+_LONGEST_BLOCK_US = const(12_000)
 _MARK_EVERY_MS = const(100)
 TRANSFER_COUNT = 1 << 27  # On the RP2350 the top four bits of a count select a mode.
 
@@ -66,6 +68,8 @@ class DmaSampler(Sampler):
         self._period = period
         ring, self._ring_address = aligned_ring()
         super().__init__((_CLOCK_UHZ + period // 2) // period, _BLOCK, ring)
+        # A block costs the chain memory, and a slow rate has the time for short ones.
+        self.block = max(_SHORTEST_BLOCK, self.samples_in(_LONGEST_BLOCK_US))
         self.pin = 26 if settings.pin is None else settings.pin
         self._input = _claim(self.pin)
         self.full_scale_uv = 1000 * (settings.range_mv[1] if settings.range_mv else 3300)

@@ -7,6 +7,7 @@ from pathlib import Path
 import tkp
 from tkp.version import VERSION
 from tkp_host.install.compiler import Target, compile_module
+from tkp_host.install.slimming import slimmed
 
 FIRMWARE_FOLDER = Path(tkp.__file__).parent
 _THUMB = "kernels/thumb_"
@@ -31,10 +32,12 @@ def firmware_files(mpy: int | None = None) -> dict[str, bytes]:
 def _installed_form(name: str, source: bytes, target: Target) -> dict[str, bytes]:
     if name in _faster_as_source(target):
         return {name: source}
-    compiled = compile_module(f"tkp/{name}", source, target)
+    stem = name.removesuffix(".py")
+    # Tracebacks give the module's name for the file's, as the board has that in memory anyway.
+    module = f"tkp/{stem}".removesuffix("/__init__").replace("/", ".")
+    compiled = compile_module(module, slimmed(source), target)
     if compiled is None:
         return {name: source}
-    stem = name.removesuffix(".py")
     if _VIPER in source and not name.startswith(_THUMB):
         # The `python` kernels are made from this text. As NAME.py it would hide NAME.mpy.
         return {f"{stem}.mpy": compiled, f"{stem}.src": source}

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from tkp.link import protocol
 from tkp.plan.checks import check_number, check_whole
 from tkp.version import VERSION
-from tkp.words import MAX_CODE, MICRO
+from tkp.words import MAX_CODE, MAX_INJECT_CODES, MICRO
 from tkp_host.block import Block
 from tkp_host.boards import BoardSpec, match_board
 from tkp_host.errors import BoardError, InputError, SettingsError
@@ -145,8 +145,8 @@ class Board:
         stream = self.start(info, None)
 
         def blocks() -> Iterator[Block]:
-            for at in range(0, len(samples), protocol.MAX_INJECT_CODES):
-                chunk = samples[at : at + protocol.MAX_INJECT_CODES].tobytes()
+            for at in range(0, len(samples), MAX_INJECT_CODES):
+                chunk = samples[at : at + MAX_INJECT_CODES].tobytes()
                 self.channel.command("inject", codes=base64.b64encode(chunk).decode())
                 yield from stream.take_arrived()
             stream.stop()
