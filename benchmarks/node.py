@@ -43,7 +43,8 @@ def node_files(
 ) -> dict[str, bytes]:
     """A Pico's stored settings, as `tkp node set` would leave them."""
     spec = load_board("pico")
-    stream = StreamSettings(fs=fs_hz, carrier=carrier_hz, **{"decimate": fs_hz // 2000} | chain)
+    decimate: dict[str, Any] = {"decimate": fs_hz // 2000}
+    stream = StreamSettings(fs=fs_hz, carrier=carrier_hz, **decimate | chain)
     usual: dict[str, Any] = {"alarm_above": _LIMIT_V, "alarm_pin": ALARM_PIN, "output_pin": 16}
     wanted = NodeOptions(**usual | options)
     message = wanted.message(stream.message(spec) | {"latency_us": 1000}, spec)

@@ -78,7 +78,7 @@ def _growth(readings: list[int]) -> int:
 
 def soak(samples: int, seed: int, resets: int) -> Outcome:
     rng = np.random.default_rng(seed)
-    with tkp_host.connect("virtual", signal=_Scramble(), fast=True, on_text=str) as board:  # type: ignore[arg-type]
+    with tkp_host.connect("virtual", signal=_Scramble(), fast=True, on_text=str) as board:
         stream = board.stream(**vars(_SETTINGS), seconds=samples / 500_000)
         outcome = Outcome(stream.info.plan.values_in(samples))
         reconnector = Reconnector(board, _SETTINGS, stream.info, None)

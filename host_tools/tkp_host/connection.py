@@ -10,11 +10,13 @@ from tkp_host.errors import SettingsError
 from tkp_host.link import Board
 from tkp_host.link.channel import show_text
 from tkp_host.ports import find_port
+from tkp_host.units import takes_text
 
 # For waits by the PC's clock. The link's own limits run on the emulator's, and are not stretched.
 EMULATOR_PATIENCE = 20
 
 
+@takes_text
 def connect(
     port: str | None = None,
     *,

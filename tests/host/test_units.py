@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+import tkp_host
 from tkp_host.link import StreamSettings
 from tkp_host.node import NodeOptions
 from tkp_host.units import takes_text, with_prefix
@@ -31,3 +33,13 @@ def test_a_function_gets_numbers_by_position_and_by_keyword():
 
 def test_a_value_that_rounds_up_takes_the_next_prefix():
     assert [with_prefix(volts, "V", 3) for volts in (0.9997, 0.9994)] == ["1 V", "999 mV"]
+
+
+def test_the_python_entries_take_text():
+    x = np.sin(2 * np.pi * np.arange(4800) / 24)
+    assert np.array_equal(tkp_host.envelope(x, "48k", "2k"), tkp_host.envelope(x, 48_000, 2000))
+    assert tkp_host.find_carrier(x, "48k", ("1k", "3k")) == pytest.approx(2000, rel=1e-3)
+    assert tkp_host.Tracker("48k", "2k").plan.lag == 6
+    with tkp_host.connect("virtual", tone="1k", fast=True) as board:
+        stream = board.stream("16k", decimate=16, seconds="50 ms")
+        assert sum(len(block.envelope) for block in stream) == 49

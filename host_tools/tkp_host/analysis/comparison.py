@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from tkp_host.analysis.spectrum import Line, Spectrum, amplitude_spectrum
 from tkp_host.analysis.tracking import Envelope, track, whole_windows
 from tkp_host.reference.inputs import one_channel
+from tkp_host.units import takes_text
 
 _MOST_INTERPOLATED = 1 << 24
 _RECTIFIER_SAMPLES_PER_CYCLE = 80
@@ -28,6 +29,7 @@ class Demodulated:
     ripple: dict[float, float]
 
 
+@takes_text
 def compare(
     x: ArrayLike,
     fs: float,

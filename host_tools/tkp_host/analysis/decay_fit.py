@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tkp_host.errors import InputError, SettingsError
+from tkp_host.units import takes_text
 
 Array = NDArray[np.float64]
 
@@ -72,6 +73,7 @@ class _Fit(NamedTuple):
     misfit: float  # Minus twice the restricted log likelihood, less a constant.
 
 
+@takes_text
 def fit_decay(
     time_s: ArrayLike, envelope: ArrayLike, frequency_hz: float, *, noise_floor: float = 0.0
 ) -> Decay:

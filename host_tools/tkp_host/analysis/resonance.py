@@ -22,6 +22,7 @@ from tkp_host.errors import InputError
 from tkp_host.reference.carrier import MAINS_HZ, measure_carrier
 from tkp_host.reference.inputs import one_channel
 from tkp_host.reference.loudness import tone_amplitude
+from tkp_host.units import takes_text
 
 Array = NDArray[np.float64]
 
@@ -57,6 +58,7 @@ class Ringdown:
         return replace(self, decay=replace(self.decay, warnings=self.decay.warnings + warnings))
 
 
+@takes_text
 def ringdown(
     x: ArrayLike,
     fs: float,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from tkp.plan.geometry import Plan
 from tkp_host.analysis.droop import correction
 from tkp_host.errors import InputError, SettingsError
+from tkp_host.units import takes_text
 
 FEWEST_VALUES = 16
 _SEGMENT_VALUES = 1 << 21  # Longer input is averaged over segments, to bound memory.
@@ -153,6 +154,7 @@ def amplitude_spectrum(
     return Spectrum(frequency_hz, 2 * np.sqrt(power / weight), level / weight, plan)
 
 
+@takes_text
 def lines(
     envelope: ArrayLike,
     rate_hz: float,

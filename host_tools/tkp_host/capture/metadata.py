@@ -29,7 +29,7 @@ def stream_metadata(
             "name": board.spec.name,
             "title": board.spec.title,
             "port": board.port,
-            "modelled": board.model is not None,
+            "modelled": bool(board.model or board.info.model),
             **identity,
         },
         "tools": VERSION,

@@ -21,10 +21,10 @@ class Meter:
     board: Board
     pin: int | None = None
 
-    @cached_property
+    @property
     def kind(self) -> str:
         """`real`, `virtual` or `emulated`, as the board itself says."""
-        model = self.board.channel.command("identify").get("model")
+        model = self.board.info.model
         if not model and self.board.model:  # Firmware of 0.1.0 does not say.
             model = "virtual" if isinstance(self.board.model, VirtualBoard) else "emulator"
         return {None: "real", "emulator": "emulated"}.get(model, "virtual")

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from tkp.version import VERSION
-from tkp_host.cli.exits import EXIT_FAILED, EXIT_USAGE, EXIT_VALUES_LOST  # noqa: F401
+from tkp_host.cli.exits import EXIT_FAILED, EXIT_USAGE
 from tkp_host.cli.terminal import guarded_output
 from tkp_host.errors import SettingsError, TkpError
 

@@ -19,6 +19,7 @@ from tkp_host.errors import BoardError, SettingsError
 from tkp_host.extras import how_to_install
 from tkp_host.install.manifest import firmware_files
 from tkp_host.link.channel import MODEL_CLOCKS
+from tkp_host.units import takes_text
 from tkp_host.virtual.flash import (
     DEFAULTS,
     describe_signal,
@@ -49,6 +50,7 @@ class EmulatedPico:
     Every cycle is counted from power-on. Emulated time never runs ahead of real time.
     """
 
+    @takes_text
     def __init__(
         self,
         signal: Signal = "sine",

@@ -22,8 +22,10 @@ from tkp_host.files.request import Request
 from tkp_host.files.signal import InputWarning, Signal, Source
 from tkp_host.files.text.source import open_table
 from tkp_host.files.text.table import Table
+from tkp_host.units import takes_text
 
 
+@takes_text
 def read(
     path: AnyPath,
     channel: int | str | None = None,

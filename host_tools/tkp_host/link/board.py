@@ -24,6 +24,7 @@ from tkp_host.link.wake import wake
 from tkp_host.ports import BAUD_RATE
 from tkp_host.reference import find_carrier
 from tkp_host.reference.inputs import one_channel, plain, require_finite, require_length
+from tkp_host.units import takes_text
 
 _I2S_DEFAULT_FS_HZ = 48_000
 _BYTECODE_DEFAULT_FS_HZ = 2000
@@ -44,6 +45,7 @@ class BoardInfo:
     signal_fs_hz: float | None = None
     signal_samples: int | None = None
     is_node: bool = False
+    model: str | None = None
 
     @classmethod
     def from_reply(cls, reply: dict[str, Any]) -> "BoardInfo":
@@ -101,6 +103,7 @@ class Board:
             self.channel.close()
             self.on_close()
 
+    @takes_text
     def stream(
         self,
         fs: float | None = None,
@@ -131,6 +134,7 @@ class Board:
                 self.channel.set_baud(BAUD_RATE)
             raise
 
+    @takes_text
     def inject(
         self, codes: ArrayLike, fs: float, carrier: float | None = None, **settings: Any
     ) -> tuple[Stream, Iterator[Block]]:

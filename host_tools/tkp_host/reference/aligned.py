@@ -14,11 +14,13 @@ from tkp_host.reference.inputs import one_channel, plain, real_array, require_le
 from tkp_host.reference.loudness import RUN_SAMPLES, variances
 from tkp_host.reference.plain_chain import is_plain, plain_amplitudes
 from tkp_host.reference.swing import SwingCheck, check_swing, warn_of
+from tkp_host.units import takes_text
 
 # Small enough for every temporary to stay in the processor's cache.
 _BLOCK_SAMPLES = 15_000
 
 
+@takes_text
 def envelope(
     x: ArrayLike,
     fs: float,
@@ -41,6 +43,7 @@ def envelope(
     return _along_axis(FloatChain.amplitudes, x, fs, carrier, axis, settings)
 
 
+@takes_text
 def frequency(
     x: ArrayLike,
     fs: float,
@@ -105,6 +108,7 @@ class Tracker:
     `CarrierWarning` as `envelope` does, and `swing.warning()` tells at any time before.
     """
 
+    @takes_text
     def __init__(self, fs: float, carrier: float, **settings: Any) -> None:
         if plain(carrier) is None:
             raise SettingsError("a Tracker needs a carrier: tkp_host.find_carrier(x, fs) finds it")

@@ -12,6 +12,7 @@ from tkp.plan.checks import check_band, check_rate
 from tkp_host.errors import InputError
 from tkp_host.reference.inputs import one_channel, plain, require_finite, require_length
 from tkp_host.reference.loudness import RUN_SAMPLES, tone_amplitude, variances
+from tkp_host.units import takes_text
 
 Floats = NDArray[np.float64]
 Band = tuple[float, float]
@@ -42,6 +43,7 @@ class Carrier(NamedTuple):
     amplitude: float
 
 
+@takes_text
 def find_carrier(x: ArrayLike, fs: float, band: Sequence[float] | None = None) -> float:
     """The frequency in hertz of the strongest spectral peak, within `band` if there is one.
 
@@ -51,6 +53,7 @@ def find_carrier(x: ArrayLike, fs: float, band: Sequence[float] | None = None) -
     return carrier_among(samples, fs, band, variances(samples, RUN_SAMPLES))
 
 
+@takes_text
 def measure_carrier(x: ArrayLike, fs: float, band: Sequence[float] | None = None) -> Carrier:
     """`find_carrier`, with the carrier's amplitude."""
     carrier_hz = find_carrier(x, fs, band)

@@ -10,6 +10,7 @@ from typing import Self
 
 from tkp_host.boards import BoardSpec, load_board
 from tkp_host.errors import BoardError, SettingsError
+from tkp_host.units import takes_text
 from tkp_host.virtual.analog import Analog, OutputChange
 from tkp_host.virtual.cable import Cable
 from tkp_host.virtual.faults import Faults
@@ -40,6 +41,7 @@ class VirtualBoard:
     docs/virtual-board.md explains the options and what is modelled.
     """
 
+    @takes_text
     def __init__(
         self,
         signal: Signal = "sine",
@@ -129,6 +131,7 @@ class VirtualBoard:
         if self._supervisor and self._supervisor.failure:
             raise BoardError(f"the virtual board stopped: {self._supervisor.failure}")
 
+    @takes_text
     def set_signal(
         self,
         signal: Signal,

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-import tkp_host
 from tkp_host.errors import InputError, SettingsError
+from tkp_host.files import read
 
 Floats = NDArray[np.float64]
 
@@ -147,7 +147,7 @@ def open_signal(
         raise SettingsError(
             f"there is no signal {str(spec)!r}: use {', '.join(SHAPES)} or a file's path"
         )
-    recording = tkp_host.read(spec, channel, fs=fs)
+    recording = read(spec, channel, fs=fs)
     swing = _checked(recording.samples, str(spec))
     swing -= swing.mean()
     gain = FILE_PEAK * (high_v - centre_v) / (np.abs(swing).max() or 1.0)

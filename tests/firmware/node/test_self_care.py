@@ -160,7 +160,7 @@ def test_deploying_keeps_the_settings_and_the_log():
         run_for(model, 0.4)
         before, log = status_of(model), log_of(model)
         (model.flash / "lib/tkp/node/scale.py").write_text("# An older release")
-        assert deploy(Remote(model.port), source=True).copied == ["node/scale.py"]
+        assert deploy(Remote(model.port), as_source=True).copied == ["node/scale.py"]
         after = status_of(model)
         assert log_of(model)[: len(log)] == log != []
         assert model.boots == 1

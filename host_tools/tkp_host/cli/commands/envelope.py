@@ -11,8 +11,8 @@ import click
 
 from tkp.plan.geometry import Plan
 from tkp_host.cli import options, outputs
+from tkp_host.cli.exits import EXIT_VALUES_LOST
 from tkp_host.cli.inputs import Input, file_argument, warn
-from tkp_host.cli.main import EXIT_VALUES_LOST
 from tkp_host.errors import InputError
 from tkp_host.files import RecordingError, Source
 from tkp_host.files.outputs import is_dash

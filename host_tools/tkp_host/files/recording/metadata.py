@@ -86,6 +86,8 @@ def _plain(value: Any) -> Any:
 
 
 def warnings_of(name: str, metadata: Mapping[str, Any]) -> tuple[str, ...]:
-    if metadata.get("reason") != UNFINISHED:
-        return ()
-    return (f"{name} {UNFINISHED}, or is still being recorded",)
+    stored = metadata.get("warnings")
+    told = [f"while {name} was recorded, {text}" for text in stored] if type(stored) is list else []
+    if metadata.get("reason") == UNFINISHED:
+        told.append(f"{name} {UNFINISHED}, or is still being recorded")
+    return tuple(told)
