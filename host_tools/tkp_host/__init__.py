@@ -7,6 +7,7 @@ from tkp.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from tkp_host.analysis import (
+        bearing,
         compare,
         exact_energy,
         fit_decay,
@@ -36,6 +37,7 @@ _HOMES = {
     "Flag": "block",
     "TkpError": "errors",
     "Tracker": "reference",
+    "bearing": "analysis",
     "compare": "analysis",
     "connect": "connection",
     "energy": "reference",
@@ -59,6 +61,7 @@ __all__ = [
     "TkpError",
     "Tracker",
     "__version__",
+    "bearing",
     "compare",
     "connect",
     "energy",

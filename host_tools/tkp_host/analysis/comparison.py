@@ -48,7 +48,7 @@ def compare(
     samples = one_channel(x)
     tkp = track(samples, fs, carrier, unit=unit, warn=warn, **settings)
     assert tkp.plan
-    carrier_hz = tkp.plan.carrier_hz
+    carrier_hz, settings["band"] = tkp.plan.carrier_hz, tkp.band_hz
     methods = {"tkp": _analysed(tkp, carrier_hz)}
     if decimate != 1:
         decimated = whole_windows(samples, fs, carrier_hz, decimate=decimate, **settings)

@@ -20,6 +20,7 @@ from tkp_host.analysis.ringing import (
 from tkp_host.analysis.tracking import Envelope, whole_windows
 from tkp_host.errors import InputError
 from tkp_host.reference.carrier import MAINS_HZ, measure_carrier
+from tkp_host.reference.impacts import settled_band
 from tkp_host.reference.inputs import one_channel
 from tkp_host.reference.loudness import tone_amplitude
 from tkp_host.units import takes_text
@@ -77,7 +78,8 @@ def ringdown(
     `find_stop`, the fit runs to that end of `x`, short only of silence or noise there.
     """
     samples = one_channel(x).astype(np.float64, copy=False)
-    band = settings.get("band")
+    band, of_band = settled_band(samples, fs, carrier, settings.get("band"))
+    settings["band"] = band
     carrier_hz = struck_frequency_hz(samples, fs, band) if carrier is None else carrier
     plan = Plan(float(fs), float(carrier_hz), bias=bias)
     clipped_s = start_s + clipped_samples(samples) / fs
@@ -112,7 +114,7 @@ def ringdown(
     guess_hz = min(max(rough.frequency_hz, band[0]), band[1]) if band else rough.frequency_hz
     found = measure(guess_hz, int(filter_s * fs / 2))
     first, last = (round((s - start_s) * fs) for s in (found.decay.start_s, found.decay.stop_s))
-    found = _checked_against_tone(found, samples[max(first, 0) : last], fs, band)
+    found = _checked_against_tone(found, samples[max(first, 0) : last], fs, band).warned(*of_band)
     return _checked_against_band(found, band[1] - band[0]) if band else found
 
 

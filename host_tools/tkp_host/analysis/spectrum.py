@@ -9,10 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from tkp.plan.geometry import Plan
 from tkp_host.analysis.droop import correction
 from tkp_host.errors import InputError, SettingsError
+from tkp_host.reference.inputs import one_channel, require_length
 from tkp_host.units import takes_text
 
 FEWEST_VALUES = 16
 _SEGMENT_VALUES = 1 << 21  # Longer input is averaged over segments, to bound memory.
+_SIGNAL_SEGMENTS = 8
+_SIGNAL_SEGMENT_SAMPLES = (1024, 1 << 15)
 _FIRST_LINE_BIN = 2  # Below it, the window cannot tell a line from a drift.
 _FLOOR_BINS = 128
 _CLEARANCE = 5.0  # One bin of noise in 2**25 is this far above the median.
@@ -76,13 +79,13 @@ class Spectrum:
         low_hz, high_hz = check_range(range_hz) if range_hz else (0.0, np.inf)
         if count < 1:
             raise SettingsError(f"cannot list {count} lines: ask for 1 or more")
-        floor = self._noise_floor()
-        bins = np.flatnonzero(self.measured > np.maximum(_CLEARANCE * floor, self._rounding))
+        floor = self.noise_floor()
+        bins = np.flatnonzero(self.measured > _CLEARANCE * floor)
         bins = bins[(bins >= _FIRST_LINE_BIN) & (bins < len(self.measured) - 1)]
         heights = self.measured[bins]
         bins = bins[(heights > self.measured[bins - 1]) & (heights >= self.measured[bins + 1])]
         frequency_hz, amplitude = self._between_bins(bins)
-        clear_db = 20 * np.log10(amplitude / np.maximum(floor[bins], self._rounding / _CLEARANCE))
+        clear_db = 20 * np.log10(amplitude / floor[bins])
         amplitude *= correction(self.plan, frequency_hz)
         inside = np.flatnonzero((frequency_hz >= low_hz) & (frequency_hz <= high_hz))
         inside = inside[amplitude[inside] >= _WEAKEST * amplitude[inside].max(initial=0)]
@@ -110,22 +113,25 @@ class Spectrum:
         offset = np.clip(2 * (above - below) / (below + 2 * at + above), -0.5, 0.5)
         return (bins + offset) * self.resolution_hz, at * (1 - offset**2) / np.sinc(offset)
 
-    def _noise_floor(self) -> NDArray[np.float64]:
+    def noise_floor(self) -> NDArray[np.float64]:
+        """The median of `measured` around each bin, and no less than rounding leaves."""
         count = len(self.measured)
         width = min(_FLOOR_BINS, count)
         if self.plan:  # Past the carrier the chain passes no noise, so those bins must not vote.
             width = min(width, max(16, int(self.plan.carrier_hz / self.resolution_hz)))
         blocks = np.lib.stride_tricks.sliding_window_view(self.measured, width)[:: width // 2]
         centres = (np.arange(len(blocks)) + 1) * (width // 2)
-        return np.interp(np.arange(count), centres, np.median(blocks, axis=1))
+        medians = np.maximum(np.median(blocks, axis=1), self._rounding / _CLEARANCE)
+        return np.interp(np.arange(count), centres, medians)
 
 
 def amplitude_spectrum(
-    envelope: ArrayLike, rate_hz: float, *, plan: Plan | None = None
+    envelope: ArrayLike, rate_hz: float, *, plan: Plan | None = None, longest: int | None = None
 ) -> Spectrum:
     """The spectrum of evenly spaced values. NaN marks a lost value; a few do no harm.
 
-    Given the `plan` of the chain that made the values, its droop is undone.
+    Given the `plan` of the chain that made the values, its droop is undone. More values than
+    `longest` are averaged over segments of that length.
     """
     values = np.asarray(envelope)
     if not 0 < rate_hz < np.inf:
@@ -137,7 +143,7 @@ def amplitude_spectrum(
             f"a spectrum needs {FEWEST_VALUES} envelope values and has {known}: "
             "use more signal or less decimation"
         )
-    length = min(len(values), _SEGMENT_VALUES)
+    length = min(len(values), longest or _SEGMENT_VALUES)
     hann = np.sin(np.pi * np.arange(length) / length) ** 2
     segments = 1 + -(-2 * (len(values) - length) // length)
     power, level, weight = np.zeros(length // 2 + 1), 0.0, 0.0
@@ -152,6 +158,15 @@ def amplitude_spectrum(
             weight += area**2
     frequency_hz = np.arange(len(power), dtype=np.float64) * (rate_hz / length)
     return Spectrum(frequency_hz, 2 * np.sqrt(power / weight), level / weight, plan)
+
+
+@takes_text
+def signal_spectrum(x: ArrayLike, fs: float) -> Spectrum:
+    """The spectrum of a signal itself, averaged so that its resonances show as smooth humps."""
+    samples = one_channel(x)
+    require_length(len(samples), FEWEST_VALUES, "a spectrum")
+    longest = int(np.clip(len(samples) // _SIGNAL_SEGMENTS, *_SIGNAL_SEGMENT_SAMPLES))
+    return amplitude_spectrum(samples, fs, longest=longest)
 
 
 @takes_text

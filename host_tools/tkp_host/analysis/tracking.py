@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from tkp.plan.geometry import Plan
 from tkp_host.reference import FloatChain, find_carrier
+from tkp_host.reference.impacts import settled_band
 from tkp_host.reference.inputs import require_length
 from tkp_host.reference.swing import check_swing, warn_of
 
@@ -26,6 +27,7 @@ class Envelope:
     start_s: float
     plan: Plan | None = None
     warnings: tuple[str, ...] = ()
+    band_hz: tuple[float, float] | None = None
 
     @property
     def time_s(self) -> NDArray[np.float64]:
@@ -45,13 +47,15 @@ def track(
     """`whole_windows`, checked against the swing of `x`, which is in `unit`.
 
     A misfit is in the result's `warnings`, and with `warn` it is a `CarrierWarning` too.
+    `band="auto"` takes the band of `choose_band`, and the result's `band_hz` says which.
     """
+    settings["band"], of_band = settled_band(x, fs, carrier, settings.get("band"))
     envelope = whole_windows(x, fs, carrier, start_s=start_s, **settings)
     assert envelope.plan
-    warning = check_swing(x, envelope.plan, unit=unit)
-    if warn:
+    warnings = tuple(filter(None, (*of_band, check_swing(x, envelope.plan, unit=unit))))
+    for warning in warnings if warn else ():
         warn_of(warning, stacklevel=2)
-    return replace(envelope, warnings=(warning,) if warning else ())
+    return replace(envelope, warnings=warnings)
 
 
 def whole_windows(
@@ -65,4 +69,5 @@ def whole_windows(
     require_length(len(x), plan.span + plan.decimate, f"a carrier of {carrier:g} Hz")
     sums = chain.sums_to_the_end(x, _BLOCK_SAMPLES)
     values = np.concatenate([chain.amplitudes(each) for each in sums])
-    return Envelope(values, fs / plan.decimate, start_s + plan.first_time_s, plan)
+    band_hz = (float(settings["band"][0]), float(settings["band"][1])) if plan.band else None
+    return Envelope(values, fs / plan.decimate, start_s + plan.first_time_s, plan, band_hz=band_hz)

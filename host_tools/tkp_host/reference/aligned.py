@@ -10,6 +10,7 @@ from tkp.plan.checks import check_rate
 from tkp_host.errors import SettingsError
 from tkp_host.reference.carrier import carrier_among
 from tkp_host.reference.float_chain import FloatChain, Floats
+from tkp_host.reference.impacts import settled_band
 from tkp_host.reference.inputs import one_channel, plain, real_array, require_length
 from tkp_host.reference.loudness import RUN_SAMPLES, variances
 from tkp_host.reference.plain_chain import is_plain, plain_amplitudes
@@ -28,7 +29,7 @@ def envelope(
     *,
     lag: int | None = None,
     bias: float | None = None,
-    band: Sequence[float] | None = None,
+    band: Sequence[float] | str | None = None,
     cull: bool = False,
     frequency: bool = False,
     axis: int = -1,
@@ -37,7 +38,8 @@ def envelope(
 
     `lag=1, bias=0` is the paper's operator. `frequency` follows a carrier that moves. Values
     within half a window of either end repeat the nearest whole window's. A `CarrierWarning` says
-    that the result does not account for the swing of `x`.
+    that the result does not account for the swing of `x`. `band="auto"` is the band in which
+    repeated impacts stand out most.
     """
     settings = {"lag": lag, "bias": bias, "band": band, "cull": cull, "frequency": frequency}
     return _along_axis(FloatChain.amplitudes, x, fs, carrier, axis, settings)
@@ -51,7 +53,7 @@ def frequency(
     *,
     lag: int | None = None,
     bias: float | None = None,
-    band: Sequence[float] | None = None,
+    band: Sequence[float] | str | None = None,
     cull: bool = False,
     axis: int = -1,
 ) -> Floats:
@@ -74,13 +76,17 @@ def _along_axis(
     result = np.empty(samples.shape)
     for position in np.ndindex(samples.shape[:-1]):
         line, carrier_hz, loudness = samples[position], plain(carrier), None
+        band, of_band = settled_band(line, fs, carrier_hz, settings["band"])
+        for warning in of_band:
+            warn_of(warning, stacklevel=4)
         if carrier_hz is None:
             loudness = variances(line, RUN_SAMPLES)
-            carrier_hz = carrier_among(line, fs, settings["band"], loudness)
-        chain = FloatChain(fs, carrier_hz, **settings)
+            carrier_hz = carrier_among(line, fs, band, loudness)
+        settled: dict[str, Any] = settings | {"band": band}
+        chain = FloatChain(fs, carrier_hz, **settled)
         _fill(result[position], line, chain, measure)
         peaks = result[position] if measure is FloatChain.amplitudes else None
-        warn_of(check_swing(line, chain.plan, envelope=peaks, run_variances=loudness), stacklevel=3)
+        warn_of(check_swing(line, chain.plan, envelope=peaks, run_variances=loudness), stacklevel=4)
     return np.moveaxis(result, -1, axis)
 
 

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from tkp.plan.checks import check_band, check_rate
 from tkp_host.errors import InputError
+from tkp_host.reference.impacts import Band, settled_band
 from tkp_host.reference.inputs import one_channel, plain, require_finite, require_length
 from tkp_host.reference.loudness import RUN_SAMPLES, tone_amplitude, variances
 from tkp_host.units import takes_text
 
 Floats = NDArray[np.float64]
-Band = tuple[float, float]
 
 MAINS_HZ = (50.0, 60.0)
 _MAINS_TOLERANCE = 0.02
@@ -44,17 +44,18 @@ class Carrier(NamedTuple):
 
 
 @takes_text
-def find_carrier(x: ArrayLike, fs: float, band: Sequence[float] | None = None) -> float:
+def find_carrier(x: ArrayLike, fs: float, band: Sequence[float] | str | None = None) -> float:
     """The frequency in hertz of the strongest spectral peak, within `band` if there is one.
 
     A short loud tone is preferred to a long faint one, and any fair tone to the mains.
     """
     samples = one_channel(x)
-    return carrier_among(samples, fs, band, variances(samples, RUN_SAMPLES))
+    edges, _ = settled_band(samples, fs, None, band)
+    return carrier_among(samples, fs, edges, variances(samples, RUN_SAMPLES))
 
 
 @takes_text
-def measure_carrier(x: ArrayLike, fs: float, band: Sequence[float] | None = None) -> Carrier:
+def measure_carrier(x: ArrayLike, fs: float, band: Sequence[float] | str | None = None) -> Carrier:
     """`find_carrier`, with the carrier's amplitude."""
     carrier_hz = find_carrier(x, fs, band)
     return Carrier(carrier_hz, tone_amplitude(one_channel(x), carrier_hz / fs))

@@ -11,6 +11,7 @@ from tkp.plan.band import Band
 from tkp.plan.fixed import to_float
 from tkp.plan.geometry import Plan
 from tkp_host.block import Block, Flag
+from tkp_host.errors import SettingsError
 from tkp_host.reference.inputs import one_channel, plain, require_finite
 from tkp_host.reference.operator import Energies
 from tkp_host.reference.windows import EnergySums, Marks
@@ -37,6 +38,11 @@ class FloatChain:
         frequency: bool = False,
         clip_levels: tuple[float, float] | None = None,
     ) -> None:
+        if isinstance(band, str):
+            raise SettingsError(
+                f"band is {band!r}, and a chain that runs block by block needs its two edges: "
+                "tkp_host.analysis.choose_band(x, fs) finds them"
+            )
         self.plan = plan = Plan(
             plain(fs),
             plain(carrier),

@@ -36,7 +36,7 @@ _ROUNDING = 1e-12
 
 
 class CarrierWarning(UserWarning):
-    """The envelope does not account for the signal's swing, so its values are likely wrong."""
+    """The carrier or the band does not fit the signal, so the envelope is likely wrong."""
 
 
 def swing_warning(

@@ -1,4 +1,4 @@
-"""The pictures of `spectrum`, `compare` and `ringdown`."""
+"""The pictures of `spectrum`, `compare`, `ringdown` and `bearing`."""
 
 from __future__ import annotations
 
@@ -9,9 +9,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tkp_host.analysis import Demodulated, Envelope, Line, Ringdown, Spectrum
+from tkp_host.analysis import (
+    BandChoice,
+    Demodulated,
+    Diagnosis,
+    Envelope,
+    Line,
+    Ringdown,
+    Spectrum,
+    signal_spectrum,
+)
 from tkp_host.files import Signal
-from tkp_host.views.analysis_text import METHOD_NAMES, in_unit, with_error
+from tkp_host.views.analysis_text import FAULT_NAMES, METHOD_NAMES, in_unit, with_error
 from tkp_host.views.figure import (
     BLACK,
     BLUE,
@@ -68,6 +77,66 @@ def spectrum_figure(
     below.set_xlim(range_hz[0], min(range_hz[1], envelope.rate_hz / 2))
     below.set_ylim(0, 1.1 * below.get_ylim()[1])
     below.set(xlabel="Frequency in the envelope (Hz)", ylabel=in_unit("Peak", signal.unit))
+    return figure
+
+
+def signal_spectrum_figure(
+    signal: Signal,
+    spectrum: Spectrum,
+    lines: Sequence[Line],
+    range_hz: tuple[float, float],
+    choice: BandChoice | None,
+    band_hz: tuple[float, float] | None,
+    marks_hz: Sequence[float],
+) -> Figure:
+    """The signal's own spectrum, over the score of each band that was tried."""
+    figure, axes = new_figure(2 if choice else 1, title=_title(signal), sharex=True)
+    _draw_signal_spectrum(axes[0], signal, spectrum, band_hz)
+    axes[0].plot(*_points(lines), "o", color=RED, markersize=4)
+    for line in lines[:1]:
+        _label(axes[0], line.frequency_hz, line.amplitude, f"{line.frequency_hz:.4g} Hz")
+    for mark_hz in marks_hz:
+        axes[0].axvline(mark_hz, color=GREEN, ls="--", lw=0.9, zorder=1)
+    if choice:
+        for band, score in choice.scores.items():
+            colour, width = (RED, 2.5) if band == band_hz else (BLUE, 1.2)
+            axes[1].plot(band, (score, score), color=colour, linewidth=width)
+        axes[1].set(xlabel=axes[0].get_xlabel(), ylabel="Repeated impacts, by band")
+        axes[0].set_xlabel("")
+    axes[0].set_xlim(range_hz[0], min(range_hz[1], signal.fs / 2))
+    return figure
+
+
+def diagnosis_figure(signal: Signal, found: Diagnosis) -> Figure:
+    """Where the band lies in the signal, and the envelope's lines beside each fault's."""
+    title = f"{_title(signal)}: verdict {found.verdict}"
+    figure, (above, below) = new_figure(2, title=title, height_ratios=(2, 3))
+    _draw_signal_spectrum(above, signal, signal_spectrum(signal.samples, signal.fs), found.band_hz)
+    spectrum = found.spectrum
+    top_hz = 3.4 * max(each.expected_hz for each in found.evidence.values())
+    shown = slice(2, np.searchsorted(spectrum.frequency_hz, top_hz))
+    plot_peaks(below, spectrum.frequency_hz[shown], spectrum.amplitude[shown], color=BLUE)
+    for (fault, each), colour in zip(
+        found.evidence.items(), (RED, GREEN, PURPLE, ORANGE), strict=True
+    ):
+        is_named = fault == found.verdict
+        lines_hz = each.frequency_hz * np.arange(1, len(each.harmonics_db) + 1)
+        below.vlines(
+            lines_hz,
+            0,
+            1,
+            transform=below.get_xaxis_transform(),
+            color=colour,
+            linestyle="-" if is_named else ":",
+            linewidth=5 if is_named else 1,
+            alpha=0.3 if is_named else 0.9,
+            zorder=1,
+            label=f"{FAULT_NAMES[fault]}: {each.score_db:.0f} dB",
+        )
+    below.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    tones = ", steady tones taken out" * found.without_tones
+    below.set(xlabel=f"Frequency in the band's envelope{tones} (Hz)", xlim=(0, top_hz))
+    below.set(ylabel=in_unit("Peak", signal.unit), ylim=(0, None))
     return figure
 
 
@@ -149,6 +218,18 @@ def _draw_signal(axes: Axes, signal: Signal, envelope: Envelope, longest_s: floa
     plot_peaks(axes, envelope.time_s[shown], envelope.values[shown], color=BLUE)
     what = "Envelope" if signal.is_envelope else "Signal"
     axes.set(xlabel="Time (s)", ylabel=in_unit(what, signal.unit))
+
+
+def _draw_signal_spectrum(
+    axes: Axes, signal: Signal, spectrum: Spectrum, band_hz: tuple[float, float] | None
+) -> None:
+    plot_peaks(axes, spectrum.frequency_hz[1:], spectrum.amplitude[1:], color=BLUE)
+    if highest := spectrum.amplitude.max():
+        lowest = max(np.quantile(spectrum.amplitude, 0.02) / 2, 1e-6 * highest)
+        axes.set(yscale="log", ylim=(lowest, 4 * highest))
+    if band_hz:
+        axes.axvspan(*band_hz, color=ORANGE, alpha=0.2, linewidth=0)
+    axes.set(xlabel="Frequency in the signal (Hz)", ylabel=in_unit("Peak", signal.unit))
 
 
 def _title(signal: Signal) -> str:

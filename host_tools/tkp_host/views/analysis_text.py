@@ -1,9 +1,9 @@
-"""The results of `spectrum`, `compare` and `ringdown` as plain text."""
+"""The results of `spectrum`, `compare`, `ringdown` and `bearing` as plain text."""
 
 import math
 from collections.abc import Mapping, Sequence
 
-from tkp_host.analysis import Demodulated, Line, Ringdown, Spectrum
+from tkp_host.analysis import BandChoice, Demodulated, Diagnosis, Line, Ringdown, Spectrum
 from tkp_host.analysis.spectrum import Mark
 
 METHOD_NAMES = {
@@ -12,6 +12,9 @@ METHOD_NAMES = {
     "full_wave": "Full-wave",
     "hilbert": "Hilbert",
 }
+FAULT_NAMES = {"outer": "Outer race", "inner": "Inner race", "ball": "Ball", "cage": "Cage"}
+_LISTED_BANDS = 5
+_NODE_FS_HZ = 48_000  # What a board holds with a band.
 
 
 def in_unit(title: str, unit: str) -> str:
@@ -31,9 +34,10 @@ def lines_table(
     marks: Sequence[Mark | None],
     range_hz: tuple[float, float],
     unit: str,
+    of: str = "envelope",
 ) -> str:
     footer = (
-        f"Mean envelope {f'{spectrum.level:.4g} {unit}'.strip()}; searched {range_hz[0]:.4g} to "
+        f"Mean {of} {f'{spectrum.level:.4g} {unit}'.strip()}; searched {range_hz[0]:.4g} to "
         f"{range_hz[1]:.6g} Hz in bins of {spectrum.resolution_hz:.3g} Hz"
     )
     if not lines:
@@ -79,6 +83,53 @@ def ringdown_summary(found: Ringdown, unit: str) -> str:
     if found.noise_floor:
         rows["Noise floor"] = f"{found.noise_floor:.2g} {unit}"
     return "\n".join(f"{title:<12} {text}".rstrip() for title, text in rows.items())
+
+
+def bands_table(choice: BandChoice) -> str:
+    """The bands in which impacts stand out most, best first."""
+    best = sorted(choice.scores.items(), key=lambda item: -item[1])[:_LISTED_BANDS]
+    if choice.warnings:
+        return "No band shows repeated impacts."
+    rows = [[_edges(band), f"{score:#.3g}"] for band, score in best if score]
+    return _aligned([["Band (Hz)", "Impacts"], *rows])
+
+
+def diagnosis_summary(found: Diagnosis, unit: str) -> str:
+    titles = ["Expected (Hz)", "Best fit (Hz)", "Band (Hz)", in_unit("Peak", unit)]
+    rows = [["Fault", *titles, "Harmonics (dB)", "Sidebands", "Score"]]
+    rows += [
+        [
+            FAULT_NAMES[fault],
+            f"{each.expected_hz:#.4g}",
+            f"{each.frequency_hz:#.4g}",
+            _edges(each.band_hz),
+            f"{each.amplitude:#.3g}",
+            " ".join(f"{db:2.0f}" for db in each.harmonics_db),
+            "" if each.sidebands_db is None else f"{each.sidebands_db:.0f} dB",
+            f"{each.score_db:.0f} dB",
+        ]
+        for fault, each in found.evidence.items()
+    ]
+    signal = "with its steady tones taken out" if found.without_tones else "as it is"
+    needed_db = found.evidence[found.likeliest].needed_db
+    return (
+        f"Verdict: {found.verdict} ({found.reason})\n{_aligned(rows)}\n"
+        f"From the signal {signal}; a verdict needs {needed_db:g} dB and a clear lead. "
+        f"Shaft {found.shaft_hz:#.4g} Hz"
+    )
+
+
+def node_options(found: Diagnosis) -> list[str]:
+    """The arguments of `tkp node set` that would watch this bearing."""
+    assert found.envelope.plan
+    low_hz, high_hz = found.watch_band_hz
+    fs_hz = min(found.envelope.plan.fs_hz, max(_NODE_FS_HZ, high_hz / 0.48))
+    band, carrier = (f"{low_hz:g}", f"{high_hz:g}"), f"{(low_hz + high_hz) / 2:g}"
+    return ["--fs", f"{fs_hz:.0f}", "--band", *band, "--carrier", carrier]
+
+
+def _edges(band_hz: tuple[float, float]) -> str:
+    return f"{band_hz[0]:g} to {band_hz[1]:g}"
 
 
 def _hertz(frequency_hz: float, spectrum: Spectrum) -> str:

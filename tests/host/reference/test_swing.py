@@ -33,6 +33,7 @@ def every_verdict(x, carrier, **settings):
     check = SwingCheck(plan)
     for block in np.array_split(x, 37):
         check.feed(block)
+    assert all(each.filename == __file__ for each in caught)
     return [str(caught[0].message) if caught else None, check_swing(x, plan), check.warning()]
 
 
