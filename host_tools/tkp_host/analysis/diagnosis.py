@@ -29,7 +29,7 @@ _TONE_OVER_MEDIAN = 3.0
 _TONE_FLOOR_BINS = 64
 _USUAL_BAND_HZ = (2500, 5000)  # Where the housings of most machines ring.
 _FEWEST_TURNS = 10
-_FEW_TURNS = 50
+_FEW_TURNS = 40
 _MOST_TURNS = 400  # Over more, the speed wanders and smears the lines.
 _MOST_SAMPLES = 1 << 22
 

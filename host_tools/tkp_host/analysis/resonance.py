@@ -19,7 +19,7 @@ from tkp_host.analysis.ringing import (
 )
 from tkp_host.analysis.tracking import Envelope, whole_windows
 from tkp_host.errors import InputError
-from tkp_host.reference.carrier import MAINS_HZ, measure_carrier
+from tkp_host.reference.carrier import is_mains, measure_carrier
 from tkp_host.reference.impacts import settled_band
 from tkp_host.reference.inputs import one_channel
 from tkp_host.reference.loudness import tone_amplitude
@@ -38,6 +38,10 @@ _MODULATED = (
     "`tkp spectrum` gives; if one fall is a ring-down, choose it with --start and --stop"
 )
 _ASSUMED = "the frequency is assumed, not measured"
+_ON_THE_MAINS = (
+    "the recording's carrier is the mains' frequency: if that was only hum, the frequency and Q "
+    "are wrong, so record again with --carrier"
+)
 _STRONGER_TONE = 3.0
 
 
@@ -49,9 +53,14 @@ class Ringdown:
     envelope: Envelope
     noise_floor: float
 
-    def at_frequency(self, frequency_hz: float) -> "Ringdown":
-        """With this measured frequency in place of the assumed one, and no warning of that."""
+    def at_frequency(self, frequency_hz: float, *, from_phase: bool = False) -> "Ringdown":
+        """With this measured frequency in place of the assumed one, and no warning of that.
+
+        Unless it is `from_phase`, it is the chain's, which folds one far above the carrier.
+        """
         rest = tuple(each for each in self.decay.warnings if not each.startswith(_ASSUMED))
+        if not from_phase and is_mains(self.decay.frequency_hz):
+            rest += (_ON_THE_MAINS,)
         decay = replace(self.decay, frequency_hz=frequency_hz, frequency_is_measured=True)
         return replace(self, decay=replace(decay, warnings=rest))
 
@@ -104,7 +113,7 @@ def ringdown(
         first, last = (round((s - first_s) * fs) for s in (decay.start_s, decay.stop_s))
         ringing = y[max(first - margin, 0) : last + margin + 1]
         measured_hz = ringing_frequency_hz(ringing, fs, guess_hz, decay.decay_time_s)
-        return found.at_frequency(measured_hz) if measured_hz else found
+        return found.at_frequency(measured_hz, from_phase=True) if measured_hz else found
 
     # Noise adds its power to Ψ and so flattens a decay's tail. A second look, through a short
     # filter around the frequency that the first one found, leaves out most of it.
@@ -177,8 +186,7 @@ def ringdown_of_envelope(
 
 
 def _assumed(frequency_hz: float) -> str:
-    is_mains = any(abs(frequency_hz / mains_hz - 1) < 0.02 for mains_hz in MAINS_HZ)
-    hum = ", which may be no more than the mains' hum" * is_mains
+    hum = ", which may be no more than the mains' hum" * is_mains(frequency_hz)
     return (
         f"{_ASSUMED}: Q holds only if the ringing is at {frequency_hz:.6g} Hz{hum}; record with "
         "--frequency or --raw to measure it, or give the true one with --carrier"

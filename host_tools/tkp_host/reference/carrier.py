@@ -76,13 +76,16 @@ def carrier_among(
         return burst.tone_hz
     spectrum = (is_long and _glance(samples, fs, limits, loudness)) or _survey(samples, fs, limits)
     carrier_hz = spectrum.strongest_hz()
-    is_mains = any(abs(carrier_hz / mains_hz - 1) < _MAINS_TOLERANCE for mains_hz in MAINS_HZ)
     if burst and abs(burst.tone_hz - carrier_hz) > max(0.1 * carrier_hz, burst.width_hz):
-        lead = _BURST_OVER_MAINS if is_mains else _BURST_OVER_FAINT
+        lead = _BURST_OVER_MAINS if is_mains(carrier_hz) else _BURST_OVER_FAINT
         is_faint = burst.rise > 0.7 * lead  # Not so if the burst is one of a bearing's impacts.
         if is_faint and burst.amplitude > lead * tone_amplitude(samples, carrier_hz / fs):
             return burst.tone_hz
-    return (is_mains and _tone_beside_mains_hz(spectrum)) or carrier_hz
+    return (is_mains(carrier_hz) and _tone_beside_mains_hz(spectrum)) or carrier_hz
+
+
+def is_mains(frequency_hz: float) -> bool:
+    return any(abs(frequency_hz / mains_hz - 1) < _MAINS_TOLERANCE for mains_hz in MAINS_HZ)
 
 
 @dataclass

@@ -93,8 +93,6 @@ def signal_spectrum_figure(
     figure, axes = new_figure(2 if choice else 1, title=_title(signal), sharex=True)
     _draw_signal_spectrum(axes[0], signal, spectrum, band_hz)
     axes[0].plot(*_points(lines), "o", color=RED, markersize=4)
-    for line in lines[:1]:
-        _label(axes[0], line.frequency_hz, line.amplitude, f"{line.frequency_hz:.4g} Hz")
     for mark_hz in marks_hz:
         axes[0].axvline(mark_hz, color=GREEN, ls="--", lw=0.9, zorder=1)
     if choice:
@@ -103,7 +101,8 @@ def signal_spectrum_figure(
             axes[1].plot(band, (score, score), color=colour, linewidth=width)
         axes[1].set(xlabel=axes[0].get_xlabel(), ylabel="Repeated impacts, by band")
         axes[0].set_xlabel("")
-    axes[0].set_xlim(range_hz[0], min(range_hz[1], signal.fs / 2))
+    low_hz, high_hz = range_hz[0], min(range_hz[1], signal.fs / 2)
+    axes[0].set_xlim(low_hz - (high_hz - low_hz) / 100, high_hz)
     return figure
 
 
@@ -227,6 +226,7 @@ def _draw_signal_spectrum(
     if highest := spectrum.amplitude.max():
         lowest = max(np.quantile(spectrum.amplitude, 0.02) / 2, 1e-6 * highest)
         axes.set(yscale="log", ylim=(lowest, 4 * highest))
+    axes.margins(x=0.01)  # Or the axis would hide a shaft's line.
     if band_hz:
         axes.axvspan(*band_hz, color=ORANGE, alpha=0.2, linewidth=0)
     axes.set(xlabel="Frequency in the signal (Hz)", ylabel=in_unit("Peak", signal.unit))

@@ -173,7 +173,8 @@ def test_the_hum_as_its_carrier_gives_no_q_without_a_warning():
     found = analysis.ringdown_of_envelope(envelope, 50)
     assert not found.decay.frequency_is_measured
     assert "assumed" in found.decay.warnings[0] and "hum" in found.decay.warnings[0]
-    measured = found.at_frequency(RING_HZ).decay
+    assert "only hum" in found.at_frequency(40).decay.warnings[0]  # As the chain folds 440 Hz.
+    measured = found.at_frequency(RING_HZ, from_phase=True).decay
     assert measured.q == pytest.approx(3000, rel=0.01)
     assert measured.frequency_is_measured and not measured.warnings
 
