@@ -63,6 +63,9 @@ def _status(node: Node) -> "Message":
         status["level_uv"] = monitor.scale.millionths(monitor.level) if monitor.level >= 0 else None
         status["raised"] = monitor.raised.total()
         status["missed"] = monitor.missed.total()
+        acquisition = node.session.acquisition
+        for key in ("cores", "sampler", "notes"):
+            status[key] = acquisition and acquisition.description.get(key)
         swing = node.session.swing
         if swing and (swing.disagrees or swing.hides_alarm):
             status["swing_uv"] = monitor.scale.millionths(swing.swing << 4)

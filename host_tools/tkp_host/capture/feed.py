@@ -136,6 +136,8 @@ class Feed:
     def _read(self) -> Iterator[list[Block]]:
         stream = self.stream
         stream.on_warning = self._warn
+        for note in stream.info.notes:
+            self._warn(note)
         while not (stream.finished or self._stop.reason):
             blocks = stream.poll()
             if blocks and len(blocks[-1].time_s):

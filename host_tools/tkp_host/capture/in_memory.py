@@ -51,7 +51,7 @@ class Captured:
             lost_by_cause=stream.lost_by_cause,
             bad_frames=stream.bad_frames,
             cpu_load=stream.cpu_load,
-            warnings=stream.warnings,
+            warnings=[*stream.info.notes, *stream.warnings],
         )
 
     def __repr__(self) -> str:

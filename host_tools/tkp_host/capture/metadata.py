@@ -22,7 +22,7 @@ def stream_metadata(
     info = stream.info
     identity = {name: value for name, value in asdict(board.info).items() if value is not None}
     return {
-        **asdict(info),
+        **{name: value for name, value in asdict(info).items() if name != "description"},
         "first_time_s": info.plan.first_centre / info.fs_hz,
         "started": (started or datetime.now()).astimezone().isoformat(timespec="milliseconds"),
         "board": {

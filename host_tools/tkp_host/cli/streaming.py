@@ -33,6 +33,17 @@ kernel = click.option(
     type=click.Choice(["thumb", "viper", "python"]),
     help="The integer chain's code.  [default: the fastest that the board has]",
 )
+cores = click.option(
+    "--cores",
+    type=click.IntRange(1, 2),
+    metavar="1|2",
+    help="Whether the engine has an RP2's second core.  [default: 2 where it can]",
+)
+sampler = click.option(
+    "--sampler",
+    type=click.Choice(["auto", "polled", "dma"]),
+    help="How an ESP32 reads its ADC.  [default: auto]",
+)
 
 overwrite = click.option(
     "--overwrite", is_flag=True, help="Let -o and --plot replace any file without asking."
@@ -53,6 +64,8 @@ settings_options = options.together(
     options.frequency,
     options.arithmetic,
     kernel,
+    cores,
+    sampler,
     options.modelled_board,
 )
 board_options = options.together(options.port, settings_options)

@@ -1,7 +1,7 @@
 """What a stream is asked to be, and what the board made of it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,7 +22,8 @@ _MEASURED = ("max_fs_hz", "chain_load", "carrier_amplitude", "carrier_doubt")
 class StreamSettings:
     """Frequencies are in hertz and `bias` in the input's unit. None means automatic.
 
-    `i2s` is the SCK, WS and SD pins of an I2S input, and `gain` its digital gain.
+    `i2s` is the SCK, WS and SD pins of an I2S input, and `gain` its digital gain. `cores` is 1 or
+    2 on an RP2, and `sampler` says how an ESP32 reads its ADC: "polled" or "dma".
     """
 
     fs: float | None = None
@@ -38,6 +39,8 @@ class StreamSettings:
     pin: int | None = None
     i2s: Sequence[int] | None = None
     gain: int = 1
+    cores: int | None = None
+    sampler: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
@@ -101,6 +104,8 @@ class StreamSettings:
             "math": self.math,
             "kernel": self.kernel,
             "pin": self.pin,
+            "cores": self.cores,
+            "sampler": None if self.sampler == "auto" else self.sampler,
         }
         if self.i2s:
             message |= {"source": "i2s", "i2s_pins": list(self.i2s), "gain": self.gain}
@@ -111,11 +116,24 @@ def _millionths(name: str, value: float | None) -> int | None:
     return None if value is None else round(check_number(name, value) * MICRO)
 
 
+def engine_of(reply: dict[str, Any], source: str, chip: str) -> dict[str, Any]:
+    """`cores`, `sampler` and `notes`. Firmware of 0.1.0 names none: it has one engine a chip."""
+    usual = "polled" if chip.startswith("esp32") else "dma"
+    return {
+        "cores": reply.get("cores") or 1,
+        "sampler": reply.get("sampler") or (usual if source == "adc" else source),
+        "notes": tuple(reply.get("notes") or ()),
+    }
+
+
 @dataclass(frozen=True)
 class StreamInfo:
     """The settings that the board really uses. `chain_load` is the share of its CPU that the
     chain is expected to take. A carrier that it has measured has a peak `carrier_amplitude`, and a
-    `carrier_doubt` of "faint" or "mains" if it found nothing better."""
+    `carrier_doubt` of "faint" or "mains" if it found nothing better.
+
+    `notes` are the board's warnings about its set-up, and `description` is its whole reply.
+    """
 
     fs_hz: float
     carrier_hz: float
@@ -138,6 +156,10 @@ class StreamInfo:
     chain_load: float = 0.0
     carrier_amplitude: float | None = None
     carrier_doubt: str | None = None
+    cores: int = 1
+    sampler: str = "dma"
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    description: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def from_reply(cls, reply: dict[str, Any]) -> "StreamInfo":
@@ -150,6 +172,9 @@ class StreamInfo:
             "volts_per_count": reply["full_scale_uv"] / MICRO / (MAX_CODE + 1),
             "clip_levels": tuple(reply["clip_levels"]),
             "max_fs_hz": reply["max_fs_uhz"] / MICRO,
+            "description": reply,
+            # Only an ESP32's ADC counts in whole millivolts.
+            **engine_of(reply, reply["source"], "esp32" * (reply["full_scale_uv"] == 4_096_000)),
         }
         known = cls.__dataclass_fields__
         return cls(**{name: value for name, value in reply.items() if name in known} | converted)

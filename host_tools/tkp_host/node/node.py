@@ -11,6 +11,7 @@ from tkp.words import MICRO
 from tkp_host.errors import BoardError, SettingsError
 from tkp_host.install import Progress, no_progress
 from tkp_host.link import Board, StreamSettings
+from tkp_host.link.settings import engine_of
 from tkp_host.node import wear
 from tkp_host.node.log import Download
 from tkp_host.node.settings import NodeOptions, options_of, settings_in_force
@@ -66,10 +67,15 @@ class Node:
             reply["retry_at_s"],
         )
         uptime_s = reply["uptime_ms"] / 1000
+        source = "i2s" if settings and settings["i2s"] else "adc"
+        engine = engine_of(reply, source, self.board.info.chip)
         return {
             "state": _state(reply),
             "board": self.board.spec.name,
             "settings": settings,
+            "cores": engine["cores"] if "raised" in reply else None,
+            "sampler": engine["sampler"] if "raised" in reply else None,
+            "notes": [*engine["notes"]],
             "boot": reply["boot"],
             "uptime_s": uptime_s if settings else None,
             "reset_cause": reply["reset_cause"],

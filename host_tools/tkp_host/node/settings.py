@@ -125,6 +125,8 @@ def settings_in_force(message: dict[str, Any]) -> dict[str, Any]:
         "pin": source.pin,
         "i2s": source.i2s_pins or None,
         "gain": source.gain,
+        "cores": source.cores,
+        "sampler": source.sampler,
         "unit": unit,
         "log_every_s": node.log_every_us / MICRO,
         "save_every_s": node.save_every_us / MICRO,

@@ -5,6 +5,7 @@ from typing import Any
 
 from tkp_host.link.channel import text_lines
 from tkp_host.units import quantity, with_prefix
+from tkp_host.views.stream_text import describe_engine
 
 Facts = Mapping[str, Any]
 
@@ -29,6 +30,8 @@ def status_text(status: Facts) -> str:
             rows.append(("So far", _counts(status)))
         if (amplitude := status.get("carrier_amplitude")) is not None:
             rows.append(("Carrier", f"found at {quantity(amplitude, settings['unit'], 3)} peak"))
+        if status["sampler"]:
+            rows.append(("Engine", describe_engine(status)))
         rows += _settings(settings)
     rows.append(("Log use", _log_use(status)))
     if "flash_life_years" in status:
@@ -38,6 +41,7 @@ def status_text(status: Facts) -> str:
     if error := status["last_error"]:
         when = f"boot {error['boot']}, at {error['time_s']:.1f} s"
         rows.append(("Last error", f"{error['text']} ({when})"))
+    rows += [("Warning", note) for note in status["notes"]]
     rows += [("Problem", problem) for problem in status["problems"]]
     return "\n".join(f"{title:11} {' '.join(text_lines(text))}" for title, text in rows)
 

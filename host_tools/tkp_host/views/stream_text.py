@@ -17,6 +17,11 @@ def describe_stream(title: str, info: StreamInfo) -> str:
     )
 
 
+def describe_engine(facts: Mapping[str, Any]) -> str:
+    sampler = facts["sampler"] if facts["sampler"] == "polled" else facts["sampler"].upper()
+    return f"{sampler} sampler, {'two cores' if facts['cores'] == 2 else 'one core'}"
+
+
 def describe_losses(lost_by_cause: Mapping[str, int]) -> str:
     if not lost_by_cause:
         return "none lost"
@@ -55,4 +60,4 @@ def summary(report: Mapping[str, Any]) -> list[str]:
         board += f", {report['bad_frames']:,} bad frames"
     if clock := describe_clock(report["clock_ppm"], report["clock_uncertainty_ppm"]):
         board += f", {clock}"
-    return [*lines, board, f"Ended     {report['reason']}"]
+    return [*lines, f"Engine    {describe_engine(report)}", board, f"Ended     {report['reason']}"]
