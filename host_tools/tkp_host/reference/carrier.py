@@ -79,7 +79,10 @@ def carrier_among(
     if burst and abs(burst.tone_hz - carrier_hz) > max(0.1 * carrier_hz, burst.width_hz):
         lead = _BURST_OVER_MAINS if is_mains(carrier_hz) else _BURST_OVER_FAINT
         is_faint = burst.rise > 0.7 * lead  # Not so if the burst is one of a bearing's impacts.
-        if is_faint and burst.amplitude > lead * tone_amplitude(samples, carrier_hz / fs):
+        if is_faint and (
+            burst.amplitude > lead * burst.rest  # Spares the pass below.
+            or burst.amplitude > lead * tone_amplitude(samples, carrier_hz / fs)
+        ):
             return burst.tone_hz
     return (is_mains(carrier_hz) and _tone_beside_mains_hz(spectrum)) or carrier_hz
 
@@ -121,6 +124,9 @@ class _Spectrum:
         around = self.power[int(peak / spread) : int(spread * peak) + 2 : self.padding]
         return bool(self.power[round(peak)] > _TONE_OVER_NOISE * np.median(around))
 
+    def shows_a_tone(self) -> bool:
+        return bool(self.peak and self.is_resolved() and self.is_tone(self.peak))
+
     def strongest_hz(self) -> float:
         if not self.power.any():
             raise InputError("the signal is silent or constant, so it has no carrier to find")
@@ -153,9 +159,12 @@ def _glance(
         energies += [total[-1] / others] * others
     starts = np.clip(np.array(centres) * RUN_SAMPLES - length // 2, 0, len(samples) - length)
     powers = list(_powers(samples, starts, length, padding=2))
+    own = [_Spectrum(power, length, fs, band) for power in powers]
+    if own[0].shows_a_tone() and not any(other.shows_a_tone() for other in own[1:]):
+        return own[0]  # The rest is noise, which a few segments would overstate.
     mean = sum(e / (power.sum() or 1) * power for e, power in zip(energies, powers, strict=True))
     found = _Spectrum(np.asarray(mean), length, fs, band)
-    if not (found.peak and found.is_resolved() and found.is_tone(found.peak)):
+    if not (found.peak and found.shows_a_tone()):
         return None
     top, inside = round(found.peak), slice(int(found.first), int(found.last) + 1)
     if all(power[inside].max() <= 1.4 * power[top - 2 : top + 3].max() for power in powers):

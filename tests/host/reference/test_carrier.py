@@ -47,8 +47,12 @@ def test_a_real_tone_is_preferred_in_any_unit(name):
 
 @pytest.mark.parametrize(
     "make",
-    [lambda: (1 + 0.8 * sine(7)) * sine(1234.5), lambda: struck(3000, 0.01)],
-    ids=["AM", "burst"],
+    [
+        lambda: (1 + 0.8 * sine(7)) * sine(1234.5),
+        lambda: struck(3000, 0.01),
+        lambda: struck(3000, 0.05) + 0.1 * NOISE,
+    ],
+    ids=["AM", "burst", "burst in noise"],
 )
 def test_a_glance_at_a_long_record_finds_what_the_whole_survey_does(make, monkeypatch):
     x = make() + 0.003 * NOISE
