@@ -28,6 +28,8 @@ _HIGHEST_CYCLES_PER_SAMPLE = 0.49
 _PADDING = 4
 _ROUNDING_NOISE = 1e-12
 _GLANCED_SEGMENTS = 3
+_BRIEF_SAMPLES = 1 << 14  # Enough where each segment shows the same clear tone,
+_BRIEF_CYCLES = 128  # with this many cycles.
 _GLANCE_FROM_SAMPLES = 1 << 19
 _TONE_OVER_NOISE = 50.0  # In power, over the median. Noise alone stays under 20.
 _CLEAR_LEAD = 2.0  # In power.
@@ -145,35 +147,43 @@ def _glance(
 
     One is the loudest. The others are spread evenly over the rest's energy, and stand for it.
     """
-    length = _SEGMENT_SAMPLES[0]
     if not 0 < loudness.sum() < np.inf:
         return None
+    for length in (_BRIEF_SAMPLES, _SEGMENT_SAMPLES[0]):
+        starts, energies = _representatives(loudness, length)
+        powers = list(_powers(samples, np.clip(starts, 0, len(samples) - length), length, 2))
+        mean = sum(e / (p.sum() or 1) * p for e, p in zip(energies, powers, strict=True))
+        found = _Spectrum(np.asarray(mean), length, fs, band)
+        top, inside = round(found.peak or 0), slice(int(found.first), int(found.last) + 1)
+        rivals = found.power.copy()
+        rivals[max(int(0.99 * top) - 4, 0) : int(1.01 * top) + 4] = 0
+        is_clear = found.shows_a_tone() and found.power[top] > _CLEAR_LEAD * rivals[inside].max()
+        is_in_all = found.shows_a_tone() and all(
+            power[inside].max() <= 1.4 * power[top - 2 : top + 3].max() for power in powers
+        )
+        if is_in_all and (length > _BRIEF_SAMPLES or (is_clear and top > 2 * _BRIEF_CYCLES)):
+            return found
+    loudest, *others = (_Spectrum(power, length, fs, band) for power in powers)
+    if loudest.shows_a_tone() and not any(other.shows_a_tone() for other in others):
+        return loudest  # The rest is noise, which a few segments would overstate.
+    if not is_clear:
+        return None
+    is_in_most = np.mean([power[top] > 0.1 * power[inside].max() for power in powers]) > 0.5
+    return found if is_in_most or energies[0] > sum(energies[1:]) else None
+
+
+def _representatives(loudness: Floats, length: int) -> tuple[NDArray[np.intp], list[float]]:
+    """Where a few segments start, the loudest first, and the energy that each stands for."""
     runs = length // RUN_SAMPLES
-    rest, centres, energies = loudness.copy(), [int(loudness.argmax())], []
+    rest, centres = loudness.copy(), [int(loudness.argmax())]
     loudest = rest[min(max(centres[0] - runs // 2, 0), len(rest) - runs) :][:runs]
-    energies.append(loudest.sum())
+    energies = [float(loudest.sum())]
     loudest[:] = 0
     if (total := np.cumsum(rest))[-1] > 0:
         others = _GLANCED_SEGMENTS - 1
         centres += np.searchsorted(total, (np.arange(others) + 0.5) / others * total[-1]).tolist()
         energies += [total[-1] / others] * others
-    starts = np.clip(np.array(centres) * RUN_SAMPLES - length // 2, 0, len(samples) - length)
-    powers = list(_powers(samples, starts, length, padding=2))
-    own = [_Spectrum(power, length, fs, band) for power in powers]
-    if own[0].shows_a_tone() and not any(other.shows_a_tone() for other in own[1:]):
-        return own[0]  # The rest is noise, which a few segments would overstate.
-    mean = sum(e / (power.sum() or 1) * power for e, power in zip(energies, powers, strict=True))
-    found = _Spectrum(np.asarray(mean), length, fs, band)
-    if not (found.peak and found.shows_a_tone()):
-        return None
-    top, inside = round(found.peak), slice(int(found.first), int(found.last) + 1)
-    if all(power[inside].max() <= 1.4 * power[top - 2 : top + 3].max() for power in powers):
-        return found
-    rivals = found.power.copy()
-    rivals[int(0.99 * top) - 4 : int(1.01 * top) + 4] = 0
-    is_in_most = np.mean([power[top] > 0.1 * power[inside].max() for power in powers]) > 0.5
-    is_clear = found.power[top] > _CLEAR_LEAD * rivals[inside].max()
-    return found if is_clear and (is_in_most or energies[0] > sum(energies[1:])) else None
+    return np.array(centres) * RUN_SAMPLES - length // 2, energies
 
 
 def _survey(samples: NDArray[Any], fs: float, band: Band | None) -> _Spectrum:
@@ -230,7 +240,7 @@ def _loudest_burst(
         loudness = variances(samples, width)
     if len(loudness) < 4 or not loudness.max() > 1.8 * (usual := np.median(loudness)):
         return None
-    top, most = int(loudness.argmax()), _SEGMENT_SAMPLES[0] // width // 2
+    top, most = int(loudness.argmax()), _BRIEF_SAMPLES // width
     quiet = np.flatnonzero(loudness <= max(loudness[top] / 16, 1.4 * usual))
     first = max(quiet[quiet < top].max(initial=0), top - most)
     last = min(quiet[quiet > top].min(initial=len(loudness)), top + most)
