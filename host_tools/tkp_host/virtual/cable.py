@@ -84,7 +84,8 @@ class Cable:
         if not self._is_uart or not self._faults.baud_mismatch_garbles:
             return data
         mismatch = abs((self.port.baud or self.board_baud) / self.board_baud - 1)
-        return data.translate(_GARBLED) if mismatch > _BAUD_TOLERANCE else data
+        fails = mismatch > _BAUD_TOLERANCE or self.board_baud > self._faults.adapter_max_baud
+        return data.translate(_GARBLED) if fails else data
 
     def _watch(self, data: bytes) -> None:
         *lines, rest = (self._line + data).replace(b"\n", b"\r").split(b"\r")

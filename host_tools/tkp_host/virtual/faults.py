@@ -24,12 +24,33 @@ class Faults:
     i2s_no_memory: bool = False
     wifi_active: bool = False
 
+    # The ESP32s
+    python_slowdown: float = 1.0
+    driver_ram_bytes: int = 56_000
+    psram: bool = False
+    adc_trim: int = 0
+    adc_two_point: bool = False
+
+    # What no document settles about the ESP32s' ADC by DMA
+    dma_ring_borrowable: bool = True
+    dma_pairs_swapped: bool | None = None
+    dma_period_extra: int = 0
+    dma_limit_stays: bool = False
+    dma_repeats: bool = False
+    dma_code_offset: int = 0
+    dma_code_gain: float = 1.0
+    dma_inverted: bool = False
+    dma_stalls_on_flash: bool = False
+    dma_ignores_stop: bool = False
+    adc_keeps_result: bool = True
+
     # The console
     dtr_low: bool = False
     reset_on_open: bool = False
     hold_64_bytes: bool = True
     uart_copy: bool = True
     baud_mismatch_garbles: bool = True
+    adapter_max_baud: int = 2_000_000
 
     # The system
     micropython_version: tuple[int, int, int] = (1, 28, 0)

@@ -7,6 +7,7 @@ from .clock import NEVER_US, Clock
 from .console import Console
 from .feed import Feed
 from .link import Link
+from .memory import bytearray_at
 from .pins import PWM, Pin
 
 
@@ -62,6 +63,8 @@ class Chip:
         self.feed = Feed(link, self.clock)
         self.levels: dict[int, int] = {}
         self.pwm_settings: dict[int, list[int]] = {}
+        self.held_pins: set[int] = set()
+        self.loaded_modules: dict[str, Any] = {}  # The board's sys.modules.
         self.watchdog_us = 0
         self.watchdog_enabled = False
         Pin.chip = PWM.chip = WDT.chip = self
@@ -72,6 +75,9 @@ class Chip:
         if not isinstance(name, int) or not 0 <= name < self.pin_count:
             raise ValueError("invalid pin")
         return name
+
+    def bytearray_at(self, address: int, size: int) -> Any:
+        return bytearray_at(address, size)
 
     def start_watchdog(self, timeout_us: int) -> None:
         self.watchdog_us = timeout_us

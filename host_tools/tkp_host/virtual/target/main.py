@@ -21,6 +21,7 @@ def run(runtime: Any, config: dict[str, Any]) -> None:
     stdout = TextStream(chip.clock, chip.console)
     repl = Repl(chip, runtime, stdout)
     runtime.attach(chip.clock, flash, stdout)
+    chip.loaded_modules = runtime.base["sys"].modules
     if chip.name == "esp32":
         chip.console.say(_ESP32_ROM_BANNER)
     else:

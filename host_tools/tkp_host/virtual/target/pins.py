@@ -14,12 +14,16 @@ class Pin:
     IN, OUT, OPEN_DRAIN = range(3)
     PULL_UP, PULL_DOWN = wire.PULL_UP, wire.PULL_DOWN
 
-    def __init__(self, name: Any, mode: int = -1, pull: Any = -1, *, value: Any = None) -> None:
+    def __init__(self, name: Any, mode: int = -1, pull: Any = -1, **others: Any) -> None:
         self.number = self.chip.pin_number(name)
-        self.init(mode, pull, value=value)
+        self.init(mode, pull, **others)
 
-    def init(self, mode: int = -1, pull: Any = -1, *, value: Any = None) -> None:
+    def init(self, mode: int = -1, pull: Any = -1, *, value: Any = None, hold: Any = None) -> None:
         chip = self.chip
+        if hold is not None:
+            if chip.platform != "esp32":
+                raise TypeError("extra keyword arguments given")
+            (chip.held_pins.add if hold else chip.held_pins.discard)(self.number)
         if pull != -1 and self.number not in chip.pins_without_pulls:
             chip.link.record(chip.clock.observe(), wire.PULL, self.number, pull or wire.NO_PULL, 0)
             chip.feed.discard()

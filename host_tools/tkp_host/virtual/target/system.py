@@ -5,7 +5,7 @@ from typing import Any
 
 from .chip import Chip, Module
 from .clock import Clock
-from .memory import addressof, bytearray_at
+from .memory import addressof
 from .rp2_module import remembering_addressof
 from .stdio import POLLERR, POLLHUP, POLLIN, POLLOUT, Poll, TextStream
 
@@ -77,7 +77,9 @@ def system_modules(chip: Chip, runtime: Any, stdout: TextStream) -> dict[str, An
         ),
         "os": Module(base["os"], uname=lambda: uname, sync=lambda: None),
         "micropython": Module(base["micropython"], kbd_intr=chip.console.set_interrupt_char),
-        "uctypes": Module(base.get("uctypes"), addressof=address_of, bytearray_at=bytearray_at),
+        "uctypes": Module(
+            base.get("uctypes"), addressof=address_of, bytearray_at=chip.bytearray_at
+        ),
     }
 
 
