@@ -18,12 +18,17 @@ from tkp.link.session import Session
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from tkp.link.responder import Handler
+    from tkp.samplers.base import Sampler
+    from tkp.settings import Message
 
 _ENOENT = 2
 # Each of these modules has `command(session, ...)`, and costs no RAM until that is sent.
 _ON_DEMAND = {
     "baud": "tkp.commands.baud",
+    "calibrate": "tkp.calibration",
     "inject": "tkp.commands.inject",
     "node": "tkp.node.plug_in",
     "probe": "tkp.commands.probe",
@@ -34,6 +39,8 @@ _AT_BOOT = {"node": NODE_FOLDER + "/settings"}
 
 
 class App(Session):
+    calibration: "Message | None" = None  # That of the sampler which was opened last.
+
     def __init__(self) -> None:
         if chip.IS_ESP32:
             super().__init__(memory.load("tkp.link.uart_console").UartConsole())
@@ -68,10 +75,26 @@ class App(Session):
                 self.console.say("tkp %s: %s" % (name, error))
 
     def handler(self, name: str) -> "Handler":
+        if name == "configure":
+            return self._configure_with_scale
         if name not in _ON_DEMAND:
             return super().handler(name)
         command = memory.load(_ON_DEMAND[name]).command
         return lambda **arguments: command(self, **arguments)
+
+    def _configure_with_scale(self, **message: "Any") -> "Message":
+        reply = self.configure(**message)
+        node: "Any" = self.owner
+        reply["sensor"] = message.get("sensor") or (node and node.settings.acquisition.sensor)
+        reply["calibration"] = self.calibration
+        return reply
+
+    def _use_sampler(self, sampler: "Sampler") -> None:
+        super()._use_sampler(sampler)
+        self.calibration = None
+        if sampler.pin is not None and _may_exist(NODE_FOLDER + "/calibration"):
+            self.calibration = memory.load("tkp.calibration").apply(sampler)
+            memory.unload("tkp.calibration")
 
 
 def _may_exist(path: str) -> bool:

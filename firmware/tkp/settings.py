@@ -12,6 +12,24 @@ if TYPE_CHECKING:
 
 _LOWEST_FS_UHZ = MICRO // 100
 _FARTHEST = 10**18
+_LONGEST_UNIT = 16
+
+
+def check_sensor(sensor: "Any") -> "list[Any]":
+    """[picovolts for one unit, the unit]. MicroPython's JSON garbles what lies past U+D7FF."""
+    if not isinstance(sensor, list) or [type(part) for part in sensor] != [int, str]:
+        raise SettingsError("sensor is %r: give picovolts and a unit" % (sensor,))
+    picovolts, unit = sensor
+    if not 1000 <= picovolts <= _FARTHEST:
+        raise SettingsError(
+            "the sensor gives %g V for one unit: use 1e-09 to 1e+06" % (picovolts / 1e12)
+        )
+    odd = [c for c in unit if not (31 < ord(c) < 127 or 159 < ord(c) < 0xD800)]
+    if odd or not 0 < len(unit) <= _LONGEST_UNIT:
+        raise SettingsError(
+            "the sensor's unit is %r: use 1 to %d plain characters" % (unit, _LONGEST_UNIT)
+        )
+    return sensor
 
 
 class Fields:
@@ -80,6 +98,11 @@ class Settings(Fields):
         if self.source == "i2s" and len(set(self.i2s_pins)) != 3:
             raise SettingsError("I2S input needs three different pins: SCK, WS and SD")
         self.gain: int = self._choice("gain", tuple(1 << bits for bits in range(8)))
+        # The board goes on counting volts. It keeps the sensor for whoever shows them.
+        sensor = self._unread.pop("sensor", None)
+        self.sensor = None if sensor is None else check_sensor(sensor)
+        if sensor and self.source != "adc":
+            raise SettingsError("sensor converts volts, which only the ADC measures: leave it out")
         self.sampler: str = self._choice("sampler", ("auto", "polled", "dma"))
         self.cores: "int | None" = self._choice("cores", (None, 1, 2))
         self.latency_us: int = self._whole("latency_us", 6000, 100, MICRO)

@@ -1,6 +1,6 @@
 """A run of consecutive envelope values, from a board or from a file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import IntFlag
 
@@ -31,6 +31,17 @@ class RawSamples:
 
     first_index: int
     codes: NDArray[np.uint16]
+
+
+def longest_run(pieces: Iterable[RawSamples]) -> RawSamples:
+    """The most samples that follow each other in `pieces`: a busy link drops raw samples first."""
+    runs: list[RawSamples] = []
+    for piece in pieces:
+        if runs and runs[-1].first_index + len(runs[-1].codes) == piece.first_index:
+            runs[-1] = RawSamples(runs[-1].first_index, np.append(runs[-1].codes, piece.codes))
+        else:
+            runs.append(piece)
+    return max(runs, key=lambda run: len(run.codes))
 
 
 @dataclass(frozen=True)

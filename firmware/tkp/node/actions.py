@@ -63,6 +63,7 @@ def _status(node: Node) -> "Message":
         status["level_uv"] = monitor.scale.millionths(monitor.level) if monitor.level >= 0 else None
         status["raised"] = monitor.raised.total()
         status["missed"] = monitor.missed.total()
+        status["calibration"] = getattr(node.session, "calibration", None)
         acquisition = node.session.acquisition
         for key in ("cores", "sampler", "notes"):
             status[key] = acquisition and acquisition.description.get(key)
@@ -91,7 +92,8 @@ def _save(node: Node, seal: bool = False) -> "Message":
     node.save()
     if seal:
         log.seal()
-    return {"first": log.first(), "end": log.end, "records": log.count()}
+    sensors = node.history.sensors
+    return {"first": log.first(), "end": log.end, "records": log.count(), "sensors": sensors}
 
 
 def _read(node: Node, number: int) -> "Message":

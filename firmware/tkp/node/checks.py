@@ -45,8 +45,12 @@ def check_pins(settings: "NodeSettings") -> None:
         raise SettingsError("pin %s has no DAC: use 25 or 26" % settings.output_pin)
 
 
-def fitting_log_bytes(settings: "NodeSettings", free_bytes: int) -> int:
+def fitting_log_bytes(settings: "NodeSettings", free_bytes: int, granted_bytes: int) -> int:
+    """The size that a node was granted before still fits, while its own folders and files have
+    taken no more than half of what was spared then."""
     room = (free_bytes - _SPARE_BYTES) // FILE_BYTES * FILE_BYTES
+    if room < granted_bytes <= room + _SPARE_BYTES // 2:
+        room = granted_bytes
     wanted = settings.log_bytes or max(SMALLEST_LOG_BYTES, min(USUAL_LOG_BYTES, room))
     if wanted > room:
         raise SettingsError(
@@ -64,9 +68,10 @@ def check_against(settings: "NodeSettings", acquisition: "Acquisition") -> None:
     for key in ("alarm_above_uv", "alarm_below_uv", "hysteresis_uv"):
         level_uv = getattr(settings, key) or 0
         if level_uv >= span_uv:
+            level, peak = settings.in_units(level_uv), settings.in_units(span_uv // 2)
             raise SettingsError(
                 "%s %g %s is beyond the input's range: a sine there peaks at %.3g %s at most"
-                % (option_name(key), level_uv / MICRO, sampler.unit, span_uv / 2e6, sampler.unit)
+                % (option_name(key), level, settings.unit, peak, settings.unit)
             )
     values = Scale(acquisition, 0, 0).values_q28(settings.log_every_us) >> COUNTER_BITS
     if not 0 < values < 1 << COUNTER_BITS:
@@ -83,7 +88,7 @@ def check_against(settings: "NodeSettings", acquisition: "Acquisition") -> None:
         )
 
 
-def check_carrier(description: "Message") -> None:
+def check_carrier(settings: "NodeSettings", description: "Message") -> None:
     """A node keeps its carrier for good, and with a wrong one it would miss its alarms."""
     if description["carrier_doubt"]:
         raise SettingsError(
@@ -91,8 +96,8 @@ def check_carrier(description: "Message") -> None:
             "carrier: start the signal and try again, or give --carrier"
             % (
                 "mains hum" if description["carrier_doubt"] == "mains" else "a faint tone",
-                description["carrier_amplitude_uv"] / MICRO,
-                description["unit"],
+                settings.in_units(description["carrier_amplitude_uv"]),
+                settings.unit,
                 description["carrier_uhz"] / MICRO,
             )
         )

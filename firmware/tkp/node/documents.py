@@ -31,12 +31,12 @@ def decode(kind: str, text: bytes) -> "Message":
             raise ValueError
         if int(version) != FORMAT_VERSION:
             raise TkpError(
-                "the node's %s file has format %s, and this firmware reads format %d"
+                "the board's %s file has format %s, and this firmware reads format %d"
                 % (kind, version, FORMAT_VERSION)
             )
         return dict(json.loads(body))
     except (ValueError, TypeError):
-        raise TkpError("the node's %s file is damaged" % kind)
+        raise TkpError("the board's %s file is damaged" % kind)
 
 
 def load(kind: str) -> "Message | None":
@@ -47,7 +47,7 @@ def load(kind: str) -> "Message | None":
     except OSError as error:
         if is_missing(error):
             return None
-        raise TkpError("the node's %s file cannot be read: %s" % (kind, explain(error)))
+        raise TkpError("the board's %s file cannot be read: %s" % (kind, explain(error)))
 
 
 def store(kind: str, content: "Message") -> None:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from tkp.settings import Message, Settings
 
-_NO_MATTER = ("latency_us", "range_mv")
+_NO_MATTER = ("latency_us", "range_mv", "sensor")
 
 
 def check_wishes(wanted: "Message", settings: "Settings", description: "Message") -> None:

@@ -8,16 +8,20 @@ from tkp.node.log import Log
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from tkp.node.journal import Journal
     from tkp.settings import Message
 
 _LONGEST_ERROR = 200
+_MOST_SENSORS = 24  # So many fit a reply. Rows from before those are shown in volts.
 
 
 class History:
     """Nothing here raises for a full or damaged flash: alarms must go on without it.
 
     `unsaved` counts the records that could not be written, and `failing` is about the last try.
+    `sensors` tells `records.sensor_of` in which unit each boot's records are to be shown.
     """
 
     def __init__(self) -> None:
@@ -27,16 +31,31 @@ class History:
         self.failing = False
         self.boot = self.latched = 0
         self.last_error: "Message | None" = None
+        self.sensors: "list[Any]" = []
+        self._is_of_0_1_0 = False  # That noted no units: its log is taken to be its last input's.
         try:
             state = documents.load("state") or {}
             self.boot = int(state.get("boot", 0))
             self.latched = int(state.get("latched", 0)) & records.ALARMS
             self.last_error = state.get("last_error")
+            self.sensors = state.get("sensors", [])
+            self._is_of_0_1_0 = "sensors" not in state
         except TkpError as error:
-            self.problem = "%s, so a latched alarm and the last error are forgotten" % error
+            self.problem = "%s, so latch, last error and the log's units are forgotten" % error
 
     def count_boot(self) -> None:
+        """Also notes the stored settings' sensor, in the same write, if that is a change."""
         self.boot = max(self.boot, self.log.last_boot()) + 1
+        try:
+            source = (documents.load("settings") or {}).get("acquisition", {})
+        except TkpError:  # The records are in volts, and are then shown so.
+            source = {}
+        unit = "FS" if source.get("source") == "i2s" else "V"
+        sensor = source.get("sensor") or [records.VOLTS[0], unit]
+        if sensor != records.sensor_of(self.boot, self.sensors):
+            first_boot = 0 if self._is_of_0_1_0 and unit == "FS" else self.boot
+            self.sensors = self.sensors[1 - _MOST_SENSORS :] + [[first_boot, sensor]]
+        self._is_of_0_1_0 = False
         self._store_state()
 
     def keep_latched(self, alarms: int) -> None:
@@ -74,7 +93,12 @@ class History:
         return end
 
     def _store_state(self) -> None:
-        state = {"boot": self.boot, "latched": self.latched, "last_error": self.last_error}
+        state: "Message" = {
+            "boot": self.boot,
+            "latched": self.latched,
+            "last_error": self.last_error,
+        }
+        state["sensors"] = self.sensors
         try:
             documents.store("state", state)
         except OSError as error:

@@ -3,6 +3,10 @@
 import binascii
 import struct
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 FORMAT_VERSION = 1
 RECORD_BYTES = 32
 FILE_BYTES = 4096  # One flash block: littlefs then spends none of it on pointers.
@@ -22,6 +26,9 @@ EMPTY = 1 << 12  # The record has no levels.
 UNTRACKED = 1 << 13  # The input swings beyond the alarm limit, and the envelope does not.
 ALARMS = ABOVE | BELOW
 FAULTS = RAIL | ERROR | UNTRACKED
+
+# Levels are stored as the input gave them. A sensor is [picovolts for one unit, the unit].
+VOLTS: "list[Any]" = [1_000_000_000_000, "V"]
 
 # version | boot << 8, flags, ticks, seconds, min, mean, max, missed samples; then the CRC-32
 _FIELDS = "<IHHIIIII"
@@ -46,3 +53,8 @@ def unpack(record: bytes) -> "tuple[int, int, int, list[int], int]":
     """The arguments that `pack` was given."""
     head, flags, ticks, seconds, lowest, mean, highest, missed = struct.unpack_from(_FIELDS, record)
     return head >> 8, seconds * TICKS_PER_S + ticks, flags, [lowest, mean, highest], missed
+
+
+def sensor_of(boot: int, sensors: "list[Any]") -> "list[Any]":
+    """`sensors` has a [first boot, sensor] for each change, the oldest first."""
+    return ([VOLTS] + [sensor for first, sensor in sensors if first <= boot])[-1]

@@ -1,7 +1,7 @@
 """A node's settings, as they travel and as they are stored. A host can check them too."""
 
 from tkp.errors import SettingsError
-from tkp.node.records import FILE_BYTES, RECORDS_A_FILE
+from tkp.node.records import FILE_BYTES, RECORDS_A_FILE, VOLTS
 from tkp.plan.checks import option_name
 from tkp.settings import Fields, Settings
 from tkp.words import MICRO
@@ -24,7 +24,8 @@ _LONGEST_WATCHDOG_US = 8 * MICRO  # The RP2's counts no further.
 
 
 class NodeSettings(Fields):
-    """Levels are in millionths of the input's unit. `acquisition` is a `configure` message."""
+    """Levels are in millionths of a volt, or of an I2S input's full scale, also with a sensor.
+    `acquisition` is a `configure` message."""
 
     def __init__(self, message: "Message") -> None:
         super().__init__(message)
@@ -32,6 +33,8 @@ class NodeSettings(Fields):
         self.acquisition = Settings(self._unread.pop("acquisition", {}))
         if self.acquisition.source == "inject":
             raise SettingsError("a node needs an input of its own: use the ADC or I2S")
+        usual = "FS" if self.acquisition.source == "i2s" else "V"
+        self.unit: str = self.acquisition.sensor[1] if self.acquisition.sensor else usual
         self._read_log()
         self._read_alarms()
         self._read_output()
@@ -40,6 +43,9 @@ class NodeSettings(Fields):
         )
         self.watchdog_us = self._measure("watchdog_us", MICRO, _LONGEST_WATCHDOG_US)
         self._refuse_the_rest()
+
+    def in_units(self, level_uv: int) -> float:
+        return level_uv * MICRO / (self.acquisition.sensor or VOLTS)[0]
 
     def hysteresis_at(self, level_uv: int) -> int:
         usual_uv = level_uv // _USUAL_HYSTERESIS_SHARE
@@ -82,12 +88,12 @@ class NodeSettings(Fields):
         if above and below and below >= above:
             raise SettingsError(
                 "alarm-below %g is not under alarm-above %g, so no level would be healthy: swap "
-                "or move them" % (below / MICRO, above / MICRO)
+                "or move them" % (self.in_units(below), self.in_units(above))
             )
         if above and self.hysteresis_at(above) >= above - (below or 0):
             raise SettingsError(
                 "hysteresis %g leaves no level at which an alarm clears: use less than %g"
-                % (self.hysteresis_at(above) / MICRO, (above - (below or 0)) / MICRO)
+                % (self.in_units(self.hysteresis_at(above)), self.in_units(above - (below or 0)))
             )
         self.clear_above_uv = above - self.hysteresis_at(above) if above else 0
         self.clear_below_uv = below + self.hysteresis_at(below) if below else 0
@@ -110,10 +116,10 @@ class NodeSettings(Fields):
         """A number of millionths, which a message shows in the user's units."""
         value = self._whole(name, None, -(1 << 120), 1 << 120)
         if value is not None and not lowest <= value <= highest:
-            unit = " s" if name.endswith("_us") else ""
+            unit, step = ("s", 1e-6) if name.endswith("_us") else (self.unit, self.in_units(1))
             raise SettingsError(
-                "%s is %g%s: use %g to %g%s"
-                % (option_name(name), value / MICRO, unit, lowest / MICRO, highest / MICRO, unit)
+                "%s is %g %s: use %g to %g %s"
+                % (option_name(name), value * step, unit, lowest * step, highest * step, unit)
             )
         return value
 

@@ -16,14 +16,17 @@ def try_and_store(node: "Node", settings: "Message") -> "Message":
     settings = dict(settings, acquisition=dict(settings["acquisition"], latency_us=_LATENCY_US))
     trial = NodeSettings(settings)
     checks.check_pins(trial)
-    settings["log_bytes"] = checks.fitting_log_bytes(trial, node.history.free_bytes())
+    granted_bytes = node.settings and node.settings.log_bytes
+    settings["log_bytes"] = checks.fitting_log_bytes(
+        trial, node.history.free_bytes(), granted_bytes or 0
+    )
     node.pause()
     try:
         acquisition = node.prepare(trial)
         checks.check_against(trial, acquisition)
         description = acquisition.description
         del acquisition  # The node makes its own, and two need not fit.
-        checks.check_carrier(description)
+        checks.check_carrier(trial, description)
         # What was automatic is stored, as the machine may be still when the power returns.
         for key in ("carrier_uhz", "decimate"):
             settings["acquisition"][key] = description[key]

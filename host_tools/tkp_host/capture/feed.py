@@ -145,9 +145,10 @@ class Feed:
                 self._clock.add((end + self.info.plan.span) / self.info.fs_hz, host_time_s())
             yield blocks
         stream.stop()
-        give_up_s = host_time_s() + _LAST_VALUES_S * self.board.channel.patience
+        clock_s = self.board.channel.clock_s
+        give_up_s = clock_s() + _LAST_VALUES_S
         while not (stream.finished or self._stop.hurried):
-            if host_time_s() > give_up_s:
+            if clock_s() > give_up_s:
                 raise NoAnswerError(f"the board on {self.board.port} does not stop: reset it")
             yield stream.poll()
 

@@ -23,6 +23,7 @@ def stream_metadata(
     identity = {name: value for name, value in asdict(board.info).items() if value is not None}
     return {
         **{name: value for name, value in asdict(info).items() if name != "description"},
+        "units_per_count": info.units_per_count,
         "first_time_s": info.plan.first_centre / info.fs_hz,
         "started": (started or datetime.now()).astimezone().isoformat(timespec="milliseconds"),
         "board": {

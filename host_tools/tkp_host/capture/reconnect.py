@@ -7,7 +7,7 @@ from tkp_host.link import Board, StreamInfo, StreamSettings
 from tkp_host.ports import list_boards
 
 # What must not change in the middle of a recording.
-_FIXED = ("fs_hz", "carrier_hz", "lag", "decimate", "bias_counts", "volts_per_count")
+_FIXED = ("fs_hz", "carrier_hz", "lag", "decimate", "bias_counts", "units_per_count", "unit")
 
 
 class Reconnector:

@@ -11,6 +11,7 @@ import click
 from tkp_host.cli import options
 from tkp_host.files import Source, open_source
 from tkp_host.files.quantities import TIME_UNITS
+from tkp_host.sensor import Sensor
 
 file_argument = options.together(
     click.argument("file", type=options.FILE_OR_DASH),
@@ -20,6 +21,7 @@ file_argument = options.together(
         help="The unit of the file's times; supplies or overrides its own.",
     ),
     click.option("--sheet", metavar="NAME", help="A workbook's sheet.  [default: the longest]"),
+    options.sensor,
 )
 
 
@@ -36,9 +38,12 @@ class Input:
     fs: float | None
     time_unit: str | None
     sheet: str | None
+    sensor: str | None
 
     @classmethod
     def taken_from(cls, arguments: dict[str, Any]) -> Self:
+        if arguments.get("bias"):  # It is in volts, as on a board.
+            arguments["bias"] /= Sensor.parse(arguments["sensor"]).volts_per_unit
         return cls(*(arguments.pop(field.name) for field in fields(cls)))
 
     @contextmanager
@@ -46,7 +51,12 @@ class Input:
         """The open file, after saying on standard error what is in it. Its gaps are not told:
         they may lie outside the part that is used."""
         with open_source(
-            self.file, self.channel, fs=self.fs, time_unit=self.time_unit, sheet=self.sheet
+            self.file,
+            self.channel,
+            fs=self.fs,
+            time_unit=self.time_unit,
+            sheet=self.sheet,
+            sensor=self.sensor,
         ) as source:
             click.echo(f"Read {source.describe()}", err=True)
             for message in source.warnings:

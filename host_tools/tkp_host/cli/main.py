@@ -26,6 +26,7 @@ COMMANDS = {
     "flash": "Put stock MicroPython on a board.",
     "deploy": "Put the firmware on a board.",
     "doctor": "Check a board, its link and its input.",
+    "calibrate": "Measure an input's gain with a known tone, and store it.",
     "accept": "Run the acceptance suite on a board, and write a report.",
     "node": "Set up and query a standalone sensor node.",
     "examples": "List or copy the example programs and node settings.",

@@ -36,7 +36,7 @@ def _seconds(name: str, help: str) -> options.Decorator:
 
 
 def _level(name: str, help: str) -> options.Decorator:
-    return click.option(name, type=options.NUMBER, metavar="V", help=help)
+    return click.option(name, type=options.NUMBER, metavar="LEVEL", help=help)
 
 
 def _pin(name: str, help: str) -> options.Decorator:
@@ -104,7 +104,7 @@ node_options = options.together(
     _pin("--clear-pin", "A button to ground that clears a latched alarm."),
     _pin("--output-pin", "Put the envelope on this pin, as PWM."),
     _switch("dac", "Use the classic ESP32's DAC for that: pin 25, or --output-pin 26."),
-    _level("--full-scale", "The amplitude that gives the highest output.  [default: 3.3]"),
+    _level("--full-scale", "The amplitude that gives the highest output.  [default: 3.3 V]"),
     click.option("--pwm-frequency", type=options.FREQUENCY, help="[default: 30k]"),
     click.option("--led-pin", type=_PinOrNone(), help="The status LED.  [default: the board's]"),
     _seconds("--watchdog", "Reset a board that hangs for this long, 1 to 8.  [default: none]"),
@@ -115,7 +115,7 @@ def node_request(values: Mapping[str, Any]) -> NodeOptions:
     """From the values of `node_options`. Bad settings are refused here, with no board started."""
     names = [field.name for field in fields(NodeOptions) if field.name in values]
     wanted = NodeOptions(**{name: values[name] for name in names})
-    wanted.check()
+    wanted.check(values.get("sensor"))
     return wanted
 
 

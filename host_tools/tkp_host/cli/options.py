@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from tkp_host.errors import SettingsError
+from tkp_host.sensor import Sensor
 from tkp_host.units import parse_frequency
 
 Decorator = Callable[[Any], Any]
@@ -16,7 +17,7 @@ Decorator = Callable[[Any], Any]
 class _Parsed(click.ParamType):
     """A value read by a function; `auto`, where it is allowed, becomes None."""
 
-    def __init__(self, name: str, parse: Callable[[str], float], *, auto: bool = False) -> None:
+    def __init__(self, name: str, parse: Callable[[str], Any], *, auto: bool = False) -> None:
         self.name = f"{name}|auto" if auto else name
         self._parse = parse
         self._auto = auto
@@ -46,6 +47,10 @@ def _duration(text: str) -> float:
     if _finite(text) <= 0:
         raise SettingsError(f"{text} s is not a duration: give more than 0")
     return float(text)
+
+
+def _sensor(text: str) -> str | None:
+    return None if text.lower() == "none" else str(Sensor.parse(text))
 
 
 FREQUENCY = _Parsed("HZ", parse_frequency)
@@ -96,6 +101,11 @@ arithmetic = click.option(
     default="int",
     show_default=True,
     help="The board's arithmetic.",
+)
+sensor = click.option(
+    "--sensor",
+    type=_Parsed("VOLTS/UNIT", _sensor),
+    help="The sensor's volts for one unit, such as 40mV/g. Levels are then in that unit.",
 )
 channel = click.option(
     "--channel", metavar="N|NAME", help="The signal in a file, from 0.  [default: the first]"

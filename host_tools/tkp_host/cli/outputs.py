@@ -1,6 +1,5 @@
 """Refuses an `-o` or `--plot` that cannot work or would destroy data, before any work is done."""
 
-import re
 from pathlib import Path
 
 import click
@@ -8,15 +7,7 @@ import click
 from tkp_host.errors import SettingsError, TkpError
 from tkp_host.files import recording_paths, refuse_same_file
 from tkp_host.files.outputs import Recogniser, is_dash, is_taken, refuse_replacing
-from tkp_host.views.figure import check_picture_path
-
-# How Matplotlib starts a PNG, an SVG and a PDF. Editors and documents that embed one do not.
-_PLOT_START = re.compile(
-    rb"\x89PNG.{,99}Software\0Matplotlib"
-    rb"|<\?xml[^>]*>\s*<!DOCTYPE svg.*Matplotlib v"
-    rb"|%PDF-1\.\d\n%\xac\xdc \xab\xba",
-    re.S,
-)
+from tkp_host.views.figure import check_picture_path, is_own_picture
 
 overwrite = click.option(
     "--overwrite", is_flag=True, help="Let -o and --plot replace any file, not only older results."
@@ -45,7 +36,7 @@ def check_outputs(
     if output and plot and output.resolve() == plot.resolve():
         raise SettingsError(f"-o and --plot both name {plot}: give two names")
     if plot:
-        refuse_replacing(plot, overwrite=overwrite, is_own=_is_plot)
+        refuse_replacing(plot, overwrite=overwrite, is_own=is_own_picture)
     if output:
         overwrite = overwrite or (is_own is None and agrees_to_replace(output))
         refuse_replacing(output, overwrite=overwrite, is_own=is_own)
@@ -57,8 +48,3 @@ def agrees_to_replace(*paths: Path) -> bool:
 
     taken = next(filter(is_taken, paths), None)
     return taken is not None and feedback.ask(f"{taken} exists already. Replace it?")
-
-
-def _is_plot(path: Path) -> bool:
-    with path.open("rb") as file:
-        return bool(_PLOT_START.match(file.read(1024)))

@@ -57,6 +57,7 @@ reconnect = click.option(
 settings_options = options.together(
     options.board,
     options.pin,
+    options.sensor,
     i2s,
     gain,
     baud,

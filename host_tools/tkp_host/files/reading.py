@@ -22,6 +22,7 @@ from tkp_host.files.request import Request
 from tkp_host.files.signal import InputWarning, Signal, Source
 from tkp_host.files.text.source import open_table
 from tkp_host.files.text.table import Table
+from tkp_host.sensor import Sensor
 from tkp_host.units import takes_text
 
 
@@ -33,15 +34,19 @@ def read(
     fs: float | None = None,
     time_unit: str | None = None,
     sheet: str | None = None,
+    sensor: str | None = None,
 ) -> Signal:
     """One channel of a file, with its `.samples`, `.fs` and `.unit`.
 
     `path` is audio, an array, a table, a workbook, TDMS, UFF or a recording; `-` is standard input.
     `channel` is a name, or a number from 0 that leaves out the time column. `fs` supplies or
     overrides the rate, and `time_unit` (such as "ms") the unit of the file's times. `sheet` names
-    a workbook's sheet. Gaps are NaN, listed in `.gaps` and told by `InputWarning`.
+    a workbook's sheet. A `sensor` such as "40mV/g" turns volts into its unit. Gaps are NaN, listed
+    in `.gaps` and told by `InputWarning`.
     """
-    with open_source(path, channel, fs=fs, time_unit=time_unit, sheet=sheet) as source:
+    with open_source(
+        path, channel, fs=fs, time_unit=time_unit, sheet=sheet, sensor=sensor
+    ) as source:
         signal = source.load()
     for message in (*signal.warnings, *([signal.describe_gaps()] if signal.gaps else [])):
         warnings.warn(message, InputWarning, stacklevel=2)
@@ -56,19 +61,21 @@ def open_source(
     fs: float | None = None,
     time_unit: str | None = None,
     sheet: str | None = None,
+    sensor: str | None = None,
 ) -> Iterator[Source]:
     """As `read`, but audio, .npy and TDMS files stay on disk until their blocks are asked for."""
     if fs is not None and not 0 < fs < math.inf:
         raise SettingsError(f"a sample rate of {fs} Hz cannot be: give more than 0")
     if time_unit is not None and not seconds_per(time_unit):
         raise SettingsError(f"{time_unit!r} is no unit of time: use {', '.join(TIME_UNITS)}")
+    conversion = Sensor.parse(sensor)
     with ExitStack() as stack:
         name = "standard input" if is_dash(path) else str(path)
         request = Request(_regular_file(path, stack), name, channel, fs, time_unit, sheet)
         source = _open(request, stack)
         if not source.stretches():
             raise request.error("it holds no samples: record or export it again")
-        yield source
+        yield source if sensor is None else source.through(conversion)
 
 
 def _regular_file(path: AnyPath, stack: ExitStack) -> Path:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tkp_host.errors import InputError
+from tkp_host.errors import InputError, SettingsError
+from tkp_host.sensor import Sensor
 from tkp_host.units import with_prefix
 
 Samples = NDArray[np.float64]
@@ -15,6 +16,7 @@ Samples = NDArray[np.float64]
 MAX_SAMPLES_IN_MEMORY = 250_000_000
 BLOCK_SAMPLES = 1 << 16
 _OTHERS_SHOWN = 6
+_VOLTS = {"": 1.0, "V": 1.0, "kV": 1e3, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6}
 
 
 class InputWarning(UserWarning):
@@ -139,6 +141,22 @@ class Source(_Channel):
             other_channels=(*names[:index], *names[index + 1 :]),
             unit=unit,
             warnings=(*warnings, *self.warnings),
+        )
+
+    def through(self, sensor: Sensor) -> "Source":
+        """In the unit of the sensor whose voltage this is. No unit at all is taken for volts."""
+        if self.unit not in _VOLTS:
+            raise SettingsError(
+                f"{self.name} is in {self.unit}, and a sensor converts volts: leave out --sensor"
+            )
+        scale, levels = _VOLTS[self.unit] / sensor.volts_per_unit, self.clip_levels
+        assumed = f"{self.name} names no unit, so its numbers are taken for volts"
+        return replace(
+            self,
+            unit=sensor.unit,
+            clip_levels=levels and (levels[0] * scale, levels[1] * scale),
+            warnings=(*self.warnings, *[assumed] * (not self.unit)),
+            fetch=lambda start, stop: self.fetch(start, stop) * scale,
         )
 
     def blocks(self, stretch: Stretch, size: int = BLOCK_SAMPLES) -> Iterator[Samples]:

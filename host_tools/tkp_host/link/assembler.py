@@ -76,7 +76,7 @@ class Assembler:
 
     def _take_swing(self, swing: int, envelope: int) -> None:
         if swing:
-            step = self._info.volts_per_count / _SWING_STEPS_PER_COUNT
+            step = self._info.units_per_count / _SWING_STEPS_PER_COUNT
             self.swing, self.envelope = swing * step, envelope * step
 
     def _take_status(self, state: int, busy_us: int, elapsed_us: int) -> None:
@@ -121,7 +121,7 @@ class Assembler:
             Block(
                 first_index=first,
                 time_s=(centres + self._first_centre) / info.fs_hz,
-                envelope=amplitudes * (info.volts_per_count / (1 << words.FRACTION_BITS)),
+                envelope=amplitudes * (info.units_per_count / (1 << words.FRACTION_BITS)),
                 flags=flags,
                 frequency_hz=frequency_hz,
                 lost=lost.total(),

@@ -13,6 +13,7 @@ from tkp_host.boards import BoardSpec
 from tkp_host.errors import SettingsError
 from tkp_host.reference.inputs import plain
 from tkp_host.reference.integer_chain import IntegerChain, board_plan
+from tkp_host.sensor import Sensor
 from tkp_host.units import from_text, quantity, with_prefix
 
 _MEASURED = ("max_fs_hz", "chain_load", "carrier_amplitude", "carrier_doubt")
@@ -20,10 +21,11 @@ _MEASURED = ("max_fs_hz", "chain_load", "carrier_amplitude", "carrier_doubt")
 
 @dataclass(frozen=True, kw_only=True)
 class StreamSettings:
-    """Frequencies are in hertz and `bias` in the input's unit. None means automatic.
+    """Frequencies are in hertz and `bias` in volts (I2S: full scale). None means automatic.
 
     `i2s` is the SCK, WS and SD pins of an I2S input, and `gain` its digital gain. `cores` is 1 or
-    2 on an RP2, and `sampler` says how an ESP32 reads its ADC: "polled" or "dma".
+    2 on an RP2, and `sampler` says how an ESP32 reads its ADC: "polled" or "dma". With a `sensor`
+    such as "40mV/g", the values are in its unit.
     """
 
     fs: float | None = None
@@ -41,6 +43,7 @@ class StreamSettings:
     gain: int = 1
     cores: int | None = None
     sampler: str | None = None
+    sensor: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
@@ -65,6 +68,8 @@ class StreamSettings:
         assert self.fs is not None
         self.check()
         message = self._message(self.fs)
+        if spec is None and self.sensor is not None:
+            raise SettingsError("injected codes are in counts, not volts: leave out the sensor")
         if spec is None:
             return message | {"source": "inject"}
         if self.fs > spec.max_fs_hz:
@@ -106,6 +111,7 @@ class StreamSettings:
             "pin": self.pin,
             "cores": self.cores,
             "sampler": None if self.sampler == "auto" else self.sampler,
+            "sensor": None if self.sensor is None else [*Sensor.parse(self.sensor)],
         }
         if self.i2s:
             message |= {"source": "i2s", "i2s_pins": list(self.i2s), "gain": self.gain}
@@ -126,11 +132,23 @@ def engine_of(reply: dict[str, Any], source: str, chip: str) -> dict[str, Any]:
     }
 
 
+def calibration_of(entry: dict[str, Any] | None) -> dict[str, Any] | None:
+    """What a board stores of an input's calibration, as `gain`, `frequency_hz` and `date`."""
+    return entry and {
+        "gain": entry["gain_ppm"] / MICRO,
+        "frequency_hz": entry["frequency_uhz"] / MICRO,
+        "date": entry["date"],
+    }
+
+
 @dataclass(frozen=True)
 class StreamInfo:
     """The settings that the board really uses. `chain_load` is the share of its CPU that the
     chain is expected to take. A carrier that it has measured has a peak `carrier_amplitude`, and a
     `carrier_doubt` of "faint" or "mains" if it found nothing better.
+
+    `volts_per_count` includes the `calibration`. Values are in `unit`, which is the `sensor`'s if
+    there is one: see `units_per_count`.
 
     `notes` are the board's warnings about its set-up, and `description` is its whole reply.
     """
@@ -158,16 +176,24 @@ class StreamInfo:
     carrier_doubt: str | None = None
     cores: int = 1
     sampler: str = "dma"
+    sensor: str | None = None
+    calibration: dict[str, Any] | None = field(default=None, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     description: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def from_reply(cls, reply: dict[str, Any]) -> "StreamInfo":
         band, amplitude_uv = reply["band_uhz"], reply.get("carrier_amplitude_uv")
+        if reply.get("sensor") and reply["unit"] != "V":
+            raise SettingsError("sensor converts volts, which this input lacks: leave it out")
+        sensor = Sensor.of(reply.get("sensor"), reply["unit"])
         converted = {
+            "unit": sensor.unit,
+            "sensor": str(sensor) if reply.get("sensor") else None,
+            "calibration": calibration_of(reply.get("calibration")),
             "fs_hz": reply["fs_uhz"] / MICRO,
             "carrier_hz": reply["carrier_uhz"] / MICRO,
-            "carrier_amplitude": None if amplitude_uv is None else amplitude_uv / MICRO,
+            "carrier_amplitude": None if amplitude_uv is None else sensor.level(amplitude_uv),
             "band_hz": band and (band[0] / MICRO, band[1] / MICRO),
             "volts_per_count": reply["full_scale_uv"] / MICRO / (MAX_CODE + 1),
             "clip_levels": tuple(reply["clip_levels"]),
@@ -178,6 +204,10 @@ class StreamInfo:
         }
         known = cls.__dataclass_fields__
         return cls(**{name: value for name, value in reply.items() if name in known} | converted)
+
+    @cached_property
+    def units_per_count(self) -> float:
+        return self.volts_per_count / Sensor.parse(self.sensor).volts_per_unit
 
     @property
     def values_per_s(self) -> float:

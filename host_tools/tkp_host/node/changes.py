@@ -4,18 +4,27 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from tkp_host.errors import SettingsError
+from tkp_host.node.settings import LEVELS
+from tkp_host.sensor import Sensor
+
 Options = Mapping[str, Any]
 
 # A board stores these two alike, whether it chose them or was given them. Each suits only the
 # options beside it.
 _MAY_BE_AUTOMATIC = {"carrier": ("pin", "i2s", "band"), "decimate": ("fs",)}
 _SAME_CARRIER = 0.01
-_OF_ANOTHER_INPUT = {"pin": ("i2s", "gain"), "i2s": ("pin",)}
+_OF_ANOTHER_INPUT = {"pin": ("i2s", "gain"), "i2s": ("pin", "sensor")}
 
 
 def with_kept(before: Options, named: Options) -> dict[str, Any]:
     displaced = [other for name in named for other in _OF_ANOTHER_INPUT.get(name, ())]
-    return {name: value for name, value in before.items() if name not in displaced} | dict(named)
+    after = {name: value for name, value in before.items() if name not in displaced} | dict(named)
+    old, new = (Sensor.parse(options.get("sensor")).unit for options in (before, after))
+    stale = {name: before[name] for name in LEVELS if name in before and name not in named}
+    if stale and old != new:
+        raise SettingsError(f"the node has {as_flags(stale)} in {old}: give that again, in {new}")
+    return after
 
 
 def kept_for_another_input(before: Options, named: Options) -> str:

@@ -1,16 +1,17 @@
 """A node's log on the host: its records, and their CSV."""
 
+import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tkp.node import records
-from tkp.words import MICRO
 from tkp_host.block import flag_words
 from tkp_host.errors import BoardError, TkpError
 from tkp_host.files import replacing
 from tkp_host.files.outputs import is_device
+from tkp_host.sensor import Sensor
 
 CSV_HEADER = "boot,time_s,min,mean,max,flags"
 _WORDS = (
@@ -28,13 +29,26 @@ _WORDS = (
 
 
 class Record(NamedTuple):
-    """An interval that ends at `time_s`, or an event. `levels` is minimum, mean and maximum."""
+    """An interval that ends at `time_s`, or an event. `levels` is minimum, mean and maximum, in
+    the unit of the `sensor` that the node had then."""
 
     boot: int
     time_s: float
     levels: tuple[float, ...] | None
     flags: int
     missed: int
+    sensor: Sensor = Sensor()
+
+    @classmethod
+    def unpack(cls, stored: bytes, sensors: list[Any]) -> "Record":
+        boot, ticks, flags, levels, missed = records.unpack(stored)
+        sensor = Sensor.of(records.sensor_of(boot, sensors))
+        in_units = None if flags & records.EMPTY else tuple(map(sensor.level, levels))
+        return cls(boot, ticks / records.TICKS_PER_S, in_units, flags, missed, sensor)
+
+    @property
+    def unit(self) -> str:
+        return self.sensor.unit
 
     @property
     def is_event(self) -> bool:
@@ -46,9 +60,17 @@ class Record(NamedTuple):
         words += filter(None, flag_words(self.flags).split("|"))
         return [*words, f"missed={self.missed}"] if self.missed else words
 
-    def csv_row(self) -> str:
-        levels = [f"{level:.6f}" for level in self.levels] if self.levels else [""] * 3
-        return ",".join([str(self.boot), f"{self.time_s:.4f}", *levels, "|".join(self.words)])
+    def csv_row(self, *, with_unit: bool = False) -> str:
+        decimals = 6 + max(0, math.ceil(math.log10(self.sensor.volts_per_unit)))  # A microvolt.
+        levels = [f"{level:.{decimals}f}" for level in self.levels] if self.levels else [""] * 3
+        cells = [str(self.boot), f"{self.time_s:.4f}", *levels, "|".join(self.words)]
+        return ",".join(cells + [text_cell(self.unit)] * with_unit)
+
+
+def text_cell(text: str) -> str:
+    """Text as a CSV cell that no spreadsheet takes for a formula."""
+    text = "'" * text.startswith(("=", "+", "-", "@")) + text
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"') else text
 
 
 @dataclass
@@ -60,6 +82,7 @@ class Download:
     records: list[Record] = field(default_factory=list)
     damaged: int = 0
     overtaken: int = 0
+    sensors: list[Any] = field(default_factory=list)
 
     def add(self, content: bytes) -> None:
         for at in range(0, len(content), records.RECORD_BYTES):
@@ -73,12 +96,14 @@ class Download:
                     f"the log has records of format {version}, and these tools read format "
                     f"{records.FORMAT_VERSION}: fetch it with the release that wrote it"
                 )
-            boot, ticks, flags, levels, missed = records.unpack(stored)
-            in_units = None if flags & records.EMPTY else tuple(level / MICRO for level in levels)
-            self.records.append(Record(boot, ticks / records.TICKS_PER_S, in_units, flags, missed))
+            self.records.append(Record.unpack(stored, self.sensors))
 
     def csv(self) -> str:
-        return "\n".join([CSV_HEADER, *(record.csv_row() for record in self.records), ""])
+        """It has a column `unit` unless all rows are in the input's own."""
+        units = {record.unit for record in self.records}
+        with_unit = not (units <= {"V"} or units == {"FS"})
+        rows = (record.csv_row(with_unit=with_unit) for record in self.records)
+        return "\n".join([CSV_HEADER + ",unit" * with_unit, *rows, ""])
 
     def write_csv(self, path: Path) -> None:
         """When it returns, a file is on the disk and has been read back."""

@@ -6,19 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 from tkp.node import records
-from tkp.node.settings import USUAL_LOG_BYTES
-from tkp.words import MICRO
 from tkp_host.errors import BoardError, SettingsError
 from tkp_host.install import Progress, no_progress
 from tkp_host.link import Board, StreamSettings
-from tkp_host.link.settings import engine_of
+from tkp_host.link.settings import calibration_of, engine_of
 from tkp_host.node import wear
 from tkp_host.node.log import Download
 from tkp_host.node.settings import NodeOptions, options_of, settings_in_force
+from tkp_host.sensor import Sensor
 
 _FIRST_VALUE_S = 1.0
 _ASK_AGAIN_S = 0.05
-_SPARE_BYTES = 8 * records.FILE_BYTES  # What the board leaves free beside a log.
 _FAULTS = {"rail": records.RAIL, "error": records.ERROR, "untracked": records.UNTRACKED}
 _ALARMS = {"above": records.ABOVE, "below": records.BELOW}
 
@@ -38,7 +36,7 @@ class Node:
         reply = self._ask("set", settings=options.message(stream.message(spec), spec))
         self.board.info = replace(self.board.info, is_node=True)
         amplitude_uv = reply.get("carrier_amplitude_uv")
-        return None if amplitude_uv is None else amplitude_uv / MICRO
+        return None if amplitude_uv is None else Sensor.parse(stream.sensor).level(amplitude_uv)
 
     def off(self) -> bool:
         """Stops the node and deletes its settings; the log stays. False if there was none."""
@@ -56,8 +54,9 @@ class Node:
 
     def status(self) -> dict[str, Any]:
         """What `tkp node status --json` prints. It waits a moment for a node that is starting."""
-        give_up_s = time.monotonic() + _FIRST_VALUE_S * self.board.channel.patience
-        while _state(reply := self._ask("status")) == "starting" and time.monotonic() < give_up_s:
+        clock_s = self.board.channel.clock_s
+        give_up_s = clock_s() + _FIRST_VALUE_S
+        while _state(reply := self._ask("status")) == "starting" and clock_s() < give_up_s:
             time.sleep(_ASK_AGAIN_S)
         stored = self._ask("settings")["settings"]
         settings = stored and settings_in_force(stored)
@@ -67,6 +66,7 @@ class Node:
             reply["retry_at_s"],
         )
         uptime_s = reply["uptime_ms"] / 1000
+        sensor = Sensor.of(stored and stored["acquisition"].get("sensor"))
         source = "i2s" if settings and settings["i2s"] else "adc"
         engine = engine_of(reply, source, self.board.info.chip)
         return {
@@ -79,7 +79,9 @@ class Node:
             "boot": reply["boot"],
             "uptime_s": uptime_s if settings else None,
             "reset_cause": reply["reset_cause"],
-            "level": None if level_uv is None else level_uv / MICRO,
+            "level": None if level_uv is None else sensor.level(level_uv),
+            "unit": settings and settings["unit"],
+            "calibration": calibration_of(reply.get("calibration")),
             "alarms": [name for name, bit in _ALARMS.items() if reply["trouble"] & bit],
             "alarms_raised": reply.get("raised", 0),
             "faults": [name for name, bit in _FAULTS.items() if reply["trouble"] & bit]
@@ -115,12 +117,7 @@ class Node:
                 f"the node was set up for another input range than a {spec.title} has: name its "
                 "board file with --board"
             )
-        options = options_of(stored, spec) if stored else {}
-        # A log that the board cut to fit its flash is cut anew, as the room has changed since.
-        room_bytes = self._ask("flash")["free_bytes"] - _SPARE_BYTES
-        if "log_size" in options and room_bytes <= stored["log_bytes"] < USUAL_LOG_BYTES:
-            del options["log_size"]
-        return options
+        return options_of(stored, spec) if stored else {}
 
     def flash_life_years(self, settings: dict[str, Any]) -> float:
         """`settings` is that of `status`."""
@@ -134,7 +131,7 @@ class Node:
     def download(self, progress: Progress = no_progress, *, to_erase: bool = False) -> Download:
         """The whole log, while the node goes on. `erase` needs one that was fetched `to_erase`."""
         extent = self._ask("save", seal=to_erase)
-        log = Download(extent["end"])
+        log = Download(extent["end"], sensors=extent.get("sensors", []))
         number = extent["first"]
         while number < log.end:
             reply = self._ask("read", number=number)

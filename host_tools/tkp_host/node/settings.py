@@ -9,26 +9,19 @@ from tkp.words import MICRO
 from tkp_host.boards import BoardSpec
 from tkp_host.link import StreamSettings
 from tkp_host.reference.inputs import plain
+from tkp_host.sensor import Sensor
 from tkp_host.units import from_text
 
 KILOBYTE = 1024
 _DAC_PIN = 25
-# On the wire these are whole millionths, under a name with this ending.
-_IN_MILLIONTHS = {
-    "log_every": "_us",
-    "save_every": "_us",
-    "min_duration": "_us",
-    "watchdog": "_us",
-    "alarm_above": "_uv",
-    "alarm_below": "_uv",
-    "hysteresis": "_uv",
-    "full_scale": "_uv",
-}
+# On the wire these are whole microseconds and microvolts, and their names end in _us and _uv.
+_TIMES = ("log_every", "save_every", "min_duration", "watchdog")
+LEVELS = ("alarm_above", "alarm_below", "hysteresis", "full_scale")
 
 
 @dataclass(frozen=True, kw_only=True)
 class NodeOptions:
-    """Times are in seconds, levels in the input's unit, and `log_size` in units of 1024 bytes.
+    """Times are in seconds, levels in the stream's unit, and `log_size` in units of 1024 bytes.
 
     None means the default; for `led_pin`, that is the board's own LED.
     """
@@ -55,15 +48,18 @@ class NodeOptions:
         for name, value in vars(self).items():
             object.__setattr__(self, name, from_text(name, value))
 
-    def check(self) -> None:
+    def check(self, sensor: str | None = None) -> None:
         """Refuses what no board could do, as the board would, without asking one."""
-        NodeSettings(self.message({"fs_uhz": MICRO}, None))
+        NodeSettings(self.message({"fs_uhz": MICRO, "sensor": [*Sensor.parse(sensor)]}, None))
 
     def message(self, acquisition: dict[str, Any], spec: BoardSpec | None) -> dict[str, Any]:
         """`acquisition` is the arguments of a `configure`."""
         message = {field.name: plain(getattr(self, field.name)) for field in fields(self)}
-        for name, ending in _IN_MILLIONTHS.items():
-            message[name + ending] = _scaled(name, message.pop(name), MICRO)
+        for name in _TIMES:
+            message[name + "_us"] = _scaled(name, message.pop(name), MICRO)
+        microvolts_per_unit = Sensor.of(acquisition.get("sensor")).picovolts / MICRO
+        for name in LEVELS:
+            message[name + "_uv"] = _scaled(name, message.pop(name), microvolts_per_unit)
         message["log_bytes"] = _scaled("log_size", message.pop("log_size"), KILOBYTE)
         message["pwm_hz"] = _scaled("pwm_frequency", message.pop("pwm_frequency"), 1)
         if self.dac and self.output_pin is None:
@@ -93,6 +89,10 @@ def options_of(message: dict[str, Any], spec: BoardSpec) -> dict[str, Any]:
         name, _, unit = key.rpartition("_")
         if unit in ("uhz", "uv", "us") and value is not None:
             stored[name] = in_units(value)
+    if stored.get("sensor"):
+        sensor = Sensor.of(stored["sensor"])
+        stored |= {name: sensor.limit(stored[name + "_uv"]) for name in LEVELS if name in stored}
+        stored["sensor"] = str(sensor)
     usual = {"math": "int", "gain": 1, "pin": spec.default_pin, "led_pin": spec.led_pin}
     usual["log_size"] = USUAL_LOG_BYTES // KILOBYTE
     if spec.led_pin is None or stored["led_pin"] == "LED":  # No option can name the Pico W's.
@@ -106,10 +106,14 @@ def settings_in_force(message: dict[str, Any]) -> dict[str, Any]:
     """A board's stored settings in the user's units, with every default filled in."""
     node = NodeSettings(message)
     source = node.acquisition
-    unit = "FS" if source.source == "i2s" else "V"
+    sensor = Sensor.of(source.sensor)
+
+    def limit(level_uv: int | None) -> float | None:
+        return None if level_uv is None else sensor.limit(level_uv)
+
     has_output = node.output_pin is not None
     hysteresis = {
-        f"hysteresis_{side}": _whole_units(level and node.hysteresis_at(level))
+        f"hysteresis_{side}": limit(level and node.hysteresis_at(level))
         for side, level in (("above", node.alarm_above_uv), ("below", node.alarm_below_uv))
     }
     return {
@@ -127,13 +131,14 @@ def settings_in_force(message: dict[str, Any]) -> dict[str, Any]:
         "gain": source.gain,
         "cores": source.cores,
         "sampler": source.sampler,
-        "unit": unit,
+        "sensor": source.sensor and str(sensor),
+        "unit": node.unit,
         "log_every_s": node.log_every_us / MICRO,
         "save_every_s": node.save_every_us / MICRO,
         "records_a_save": node.intervals_a_save,
         "log_bytes": node.log_bytes,
-        "alarm_above": _whole_units(node.alarm_above_uv),
-        "alarm_below": _whole_units(node.alarm_below_uv),
+        "alarm_above": limit(node.alarm_above_uv),
+        "alarm_below": limit(node.alarm_below_uv),
         **hysteresis,
         "min_duration_s": node.min_duration_us / MICRO,
         "latch": node.latch,
@@ -142,14 +147,14 @@ def settings_in_force(message: dict[str, Any]) -> dict[str, Any]:
         "clear_pin": node.clear_pin,
         "output_pin": node.output_pin,
         "dac": node.dac,
-        "full_scale": node.full_scale_uv / MICRO if has_output else None,
+        "full_scale": limit(node.full_scale_uv) if has_output else None,
         "pwm_hz": node.pwm_hz if has_output and not node.dac else None,
         "led_pin": node.led_pin,
         "watchdog_s": _whole_units(node.watchdog_us),
     }
 
 
-def _scaled(name: str, value: float | None, factor: int) -> int | None:
+def _scaled(name: str, value: float | None, factor: float) -> int | None:
     return None if value is None else round(check_number(name.replace("_", "-"), value) * factor)
 
 

@@ -47,7 +47,7 @@ class Instrument:
         allow_loss: bool = False,
         **settings: Any,
     ) -> Measurement:
-        """The input's envelope in volts. It takes the settings of `Board.stream`."""
+        """The input's envelope, in volts or its `sensor`'s unit. Settings are `Board.stream`'s."""
         __tracebackhide__ = True
         call = self._call("capture", seconds=seconds, fs=fs, carrier=carrier, **settings)
         return self._measurement(call, allow_loss)

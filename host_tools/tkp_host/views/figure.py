@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -24,6 +25,12 @@ GREY, BLACK = "#b4bac1", "#222222"
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 _DOTS_PER_INCH = 110
+_MARK = "Drawn by tkp-tracker"
+_MARK_WITHIN_BYTES = 1024
+_MARKED_START = re.compile(
+    rb"(\x89PNG.{,99}Software\0|<\?xml[^>]*>\s*<!DOCTYPE svg.*<dc:title>)" + _MARK.encode(), re.S
+)
+_PDF_START = b"%PDF-1.4\n%\xac\xdc \xab\xba"  # As only Matplotlib writes it.
 _COLUMNS = 2000  # About two to a pixel.
 
 
@@ -80,9 +87,20 @@ def save_figure(figure: Figure, path: Path) -> None:
     plain: Any = {"text.parse_math": False, "axes.formatter.use_mathtext": False}
     with rc_context(plain), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure.savefig(picture, format=path.suffix[1:].lower())
+        kind = path.suffix[1:].lower()
+        marked = {"Software" if kind == "png" else "Creator": _MARK}
+        figure.savefig(picture, format=kind, metadata=marked)
     with replacing(path) as temporary:
         temporary.write_bytes(picture.getvalue())
+
+
+def is_own_picture(path: Path) -> bool:
+    """Whether `save_figure` wrote it. A document or an edited copy that embeds one is not."""
+    with path.open("rb") as file:
+        start = file.read(_MARK_WITHIN_BYTES)
+        if start.startswith(_PDF_START):  # Its mark comes after the drawing.
+            return f"/Creator ({_MARK})".encode() in file.read()
+    return bool(_MARKED_START.match(start))
 
 
 def _keep_text_plain(figure: Figure) -> None:

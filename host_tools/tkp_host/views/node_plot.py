@@ -17,23 +17,44 @@ _BREAK_AFTER_INTERVALS = 1.5
 
 
 def plot_log(log: Sequence[Record], settings: Mapping[str, Any] | None, path: Path) -> None:
-    """The boots stand end to end, as nothing tells how long the power was off between them."""
+    """The boots stand end to end, as nothing tells how long the power was off between them.
+    Each unit has a panel of its own."""
     boots = [list(rows) for _, rows in groupby(log, lambda record: record.boot)]
     lengths_s = [max(record.time_s for record in rows) for rows in boots]
     starts_s = np.cumsum([0, *lengths_s])
     unit_s, unit = next((pair for pair in _UNITS if starts_s[-1] >= 3 * pair[0]), _UNITS[-1])
-    figure, (axes,) = style.new_figure(title="Node log")
+    units = [*dict.fromkeys(record.unit for record in log)] or ["V"]
+    figure, panels = style.new_figure(len(units), title="Node log", sharex=True)
+    for axes, level_unit in zip(panels, units, strict=True):
+        started = zip(boots, starts_s, strict=False)
+        _draw_boots(axes, [pair for pair in started if pair[0][0].unit == level_unit], unit_s)
+        for side in ("alarm_above", "alarm_below"):
+            if settings and settings[side] and settings["unit"] == level_unit:
+                axes.axhline(settings[side], color=style.RED, linewidth=0.8, linestyle="--")
+        for start_s in starts_s[1:-1]:
+            axes.axvline(start_s / unit_s, color=style.GREY, linewidth=0.8)
+        axes.set_ylabel(f"Peak amplitude ({level_unit})")
+        axes.set_ylim(bottom=0)
+    _name_boots(panels[0], boots, starts_s / unit_s)
+    panels[-1].set_xlabel(f"Running time ({unit})")
+    keys = {
+        label: handle
+        for axes in panels
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(keys.values(), keys, loc="outside lower center", ncols=6, frameon=False)
+    style.save_figure(figure, path)
 
-    traces = [_trace(rows, start_s) for rows, start_s in zip(boots, starts_s, strict=False)]
+
+def _draw_boots(axes: Any, boots: Sequence[tuple[list[Record], float]], unit_s: int) -> None:
+    traces = [_trace(rows, start_s) for rows, start_s in boots]
     time_s, lowest, mean, highest = np.concatenate([np.empty((0, 4)), *traces]).T
     times = time_s / unit_s
     axes.fill_between(times, lowest, highest, color=style.BLUE, alpha=0.2, lw=0, label="min to max")
     axes.plot(times, mean, color=style.BLUE, linewidth=1.2, label="mean")
 
     placed = [
-        ((start_s + record.time_s) / unit_s, record)
-        for rows, start_s in zip(boots, starts_s, strict=False)
-        for record in rows
+        ((start_s + record.time_s) / unit_s, record) for rows, start_s in boots for record in rows
     ]
     for label, marker, colour, is_marked in (
         ("alarm", "^", style.RED, lambda bits: bits & records.RAISED and bits & records.ALARMS),
@@ -46,18 +67,6 @@ def plot_log(log: Sequence[Record], settings: Mapping[str, Any] | None, path: Pa
             heights = [r.levels[1] if r.levels and label == "alarm" else 0 for _, r in marked]
             where = [time for time, _ in marked]
             axes.plot(where, heights, marker, color=colour, label=label, clip_on=False)
-    for side in ("alarm_above", "alarm_below"):
-        if settings and settings[side]:
-            axes.axhline(settings[side], color=style.RED, linewidth=0.8, linestyle="--")
-    for start_s in starts_s[1:-1]:
-        axes.axvline(start_s / unit_s, color=style.GREY, linewidth=0.8)
-    _name_boots(axes, boots, starts_s / unit_s)
-
-    axes.set_xlabel(f"Running time ({unit})")
-    axes.set_ylabel(f"Peak amplitude ({settings['unit']})" if settings else "Peak amplitude")
-    axes.set_ylim(bottom=0)
-    figure.legend(loc="outside lower center", ncols=6, frameon=False)
-    style.save_figure(figure, path)
 
 
 def _trace(rows: Sequence[Record], start_s: float) -> np.ndarray:

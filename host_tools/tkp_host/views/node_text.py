@@ -5,7 +5,7 @@ from typing import Any
 
 from tkp_host.link.channel import text_lines
 from tkp_host.units import quantity, with_prefix
-from tkp_host.views.stream_text import describe_engine
+from tkp_host.views.stream_text import describe_calibration, describe_engine
 
 Facts = Mapping[str, Any]
 
@@ -32,6 +32,8 @@ def status_text(status: Facts) -> str:
             rows.append(("Carrier", f"found at {quantity(amplitude, settings['unit'], 3)} peak"))
         if status["sampler"]:
             rows.append(("Engine", describe_engine(status)))
+        if status["calibration"]:
+            rows.append(("Calibration", describe_calibration(status["calibration"])))
         rows += _settings(settings)
     rows.append(("Log use", _log_use(status)))
     if "flash_life_years" in status:
@@ -83,6 +85,8 @@ def _settings(settings: Facts) -> Iterator[tuple[str, str]]:
         f"decimate {settings['decimate']}",
     ]
     source += [f"{key} {settings[key]:g}" for key in ("lag", "bias") if settings[key] is not None]
+    if settings["sensor"]:
+        source.append(f"sensor {settings['sensor']}")
     if band := settings["band_hz"]:
         source.append(f"band {band[0]:g} to {band[1]:g} Hz")
     source += [key for key in ("cull", "frequency") if settings[key]]

@@ -11,6 +11,9 @@ _TELLING_PPM = 200  # Any crystal is within this, so a vaguer figure says nothin
 
 def describe_stream(title: str, info: StreamInfo) -> str:
     source = "I2S" if info.pin is None else f"pin {info.pin}"
+    source += f", sensor {info.sensor}" * bool(info.sensor) + ", calibrated" * bool(
+        info.calibration
+    )
     return (
         f"{title}, {source}: {with_prefix(info.fs_hz, 'S/s', 6)}, "
         f"carrier {info.describe_carrier()}, lag {info.lag}, decimate {info.decimate}"
@@ -20,6 +23,13 @@ def describe_stream(title: str, info: StreamInfo) -> str:
 def describe_engine(facts: Mapping[str, Any]) -> str:
     sampler = facts["sampler"] if facts["sampler"] == "polled" else facts["sampler"].upper()
     return f"{sampler} sampler, {'two cores' if facts['cores'] == 2 else 'one core'}"
+
+
+def describe_calibration(calibration: Mapping[str, Any] | None) -> str:
+    if not calibration:
+        return "none"
+    frequency = with_prefix(calibration["frequency_hz"], "Hz")
+    return f"gain {calibration['gain']:.4f}, measured at {frequency} on {calibration['date']}"
 
 
 def describe_losses(lost_by_cause: Mapping[str, int]) -> str:

@@ -12,7 +12,7 @@ from tkp_host.capture.feed import Feed
 from tkp_host.capture.levels import Columns, Levels
 from tkp_host.link import StreamInfo
 from tkp_host.printable import printable
-from tkp_host.units import with_prefix
+from tkp_host.units import quantity, with_prefix
 from tkp_host.views.stream_text import describe_losses, describe_stream
 
 _COLUMN_S = 0.04
@@ -86,7 +86,7 @@ def chart(
     eighths = np.maximum(np.rint(np.nan_to_num(high) / top * rows * 8), ~np.isnan(high)).astype(int)
     lines = []
     for row in reversed(range(rows)):
-        label = with_prefix(top, unit) if row == rows - 1 else ""
+        label = quantity(top, unit) if row == rows - 1 else ""
         line = _line("")
         line.append(f"{label:>{_LABEL_WIDTH}} {side}", "dim")
         for height, lowest, flag in zip(np.clip(eighths - 8 * row, 0, 8), low, flags, strict=True):

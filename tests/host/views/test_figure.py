@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 
 from tkp_host.errors import SettingsError
-from tkp_host.views.figure import check_picture_path, new_figure, plot_peaks, save_figure
+from tkp_host.views.figure import (
+    check_picture_path,
+    is_own_picture,
+    new_figure,
+    plot_peaks,
+    save_figure,
+)
 
 
 @pytest.mark.parametrize(
@@ -52,3 +58,13 @@ def test_a_script_gets_a_font_that_has_it_or_one_plain_warning(tmp_path, recwarn
     save_figure(new_figure(title="\U0003fff0")[0], tmp_path / "lacking.png")
     (warning,) = recwarn.list
     assert "no font here has \U0003fff0" in str(warning.message)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".svg", ".pdf"])
+def test_our_pictures_are_told_from_a_users_own_matplotlib_picture(tmp_path, suffix):
+    figure, _ = new_figure(title="Drawn by tkp-tracker", size_in=(2, 1))
+    ours, theirs = tmp_path / f"ours{suffix}", tmp_path / f"theirs{suffix}"
+    save_figure(figure, ours)
+    figure.savefig(theirs)
+    assert is_own_picture(ours)
+    assert not is_own_picture(theirs)

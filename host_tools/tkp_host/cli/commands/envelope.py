@@ -83,7 +83,7 @@ def command(
             FloatChain, source.fs, carrier, clip_levels=source.clip_levels, **settings
         )
         plan = new_chain().plan
-        facts = _facts(source, plan)
+        facts = _facts(source, plan) | {"sensor": given.sensor}
         writer = output and stack.enter_context(
             replacing_recording(output, source.name, settings | facts, frequency=plan.frequency)
         )

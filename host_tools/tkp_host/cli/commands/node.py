@@ -21,6 +21,7 @@ from tkp_host.link import Board
 from tkp_host.node import Node, NodeOptions
 from tkp_host.node.changes import as_flags, given_up, kept_for_another_input, with_kept
 from tkp_host.ports import BAUD_RATE
+from tkp_host.sensor import Sensor
 from tkp_host.views.node_text import span, status_text
 
 _QUESTION = "The board has a main.py of yours. Back it up, and start the node at power-on?"
@@ -194,9 +195,11 @@ def _report_set(node: Node, news: dict[str, Any], as_json: bool) -> None:
         life = span(years * _YEAR_S)
         click.echo(f"Warning: the flash may wear out in {life}; raise --save-every.", err=True)
     low_v, high_v = node.board.spec.input_range_v
-    peak_v = (high_v - low_v) / 2
-    if not settings["i2s"] and (settings["alarm_above"] or 0) > peak_v:
-        click.echo(f"Warning: a sine clips at {peak_v:g} V, below --alarm-above.", err=True)
+    gain = status["calibration"]["gain"] if status["calibration"] else 1
+    peak = gain * (high_v - low_v) / 2 / Sensor.parse(settings["sensor"]).volts_per_unit
+    if not settings["i2s"] and (settings["alarm_above"] or 0) > peak:
+        unit = settings["unit"]
+        click.echo(f"Warning: a sine clips at {peak:g} {unit}, below --alarm-above.", err=True)
 
 
 def _show(status: dict[str, Any], as_json: bool) -> None:

@@ -15,7 +15,7 @@ FORMAT = "tkp-recording"
 VERSION = 1
 UNFINISHED = "ended unexpectedly"
 
-_POSITIVE = ("fs_hz", "carrier_hz", "decimate", "volts_per_count")
+_POSITIVE = ("fs_hz", "carrier_hz", "decimate", "volts_per_count", "units_per_count")
 _ROOM_BYTES = 4096
 
 

@@ -60,13 +60,13 @@ class RawWriter:
 
 
 def open_raw(request: Request, stored: NDArray) -> Source:
-    """The samples in volts, or in counts if the recording's metadata are gone."""
+    """The samples in the recording's unit, or in counts if its metadata are gone."""
     if stored.ndim != 1 or stored.dtype != np.dtype("<u2"):
         raise request.error(f"the ending {_SUFFIX} is kept for `tkp stream --raw`: rename it")
     recording = request.path.with_name(request.path.name[: -len(_SUFFIX)])
     metadata = sidecar.load(recording)
-    volts_per_count = metadata.get("volts_per_count")
-    scale = volts_per_count or 1.0
+    units_per_count = metadata.get("units_per_count") or metadata.get("volts_per_count")
+    scale = units_per_count or 1.0
     zero_code = metadata.get("zero_code") or 0
     request.pick(["ADC"])
 
@@ -77,7 +77,7 @@ def open_raw(request: Request, stored: NDArray) -> Source:
     return Source(
         name=request.name,
         fs=request.rate(metadata.get("fs_hz"), lost),
-        unit="V" if volts_per_count else "counts",
+        unit=str(metadata.get("unit") or "V") if units_per_count else "counts",
         channel="ADC",
         clip_levels=((0.0 - zero_code) * scale, (MAX_CODE - zero_code) * scale),
         gaps=_holes(stored),

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from tkp_host.block import RawSamples
+from tkp_host.block import RawSamples, longest_run
 from tkp_host.errors import InputError, SettingsError
 from tkp_host.gui.data.history import Past
 from tkp_host.gui.data.rows import Rows
 from tkp_host.link import StreamInfo
 from tkp_host.reference import find_carrier
-from tkp_host.units import with_prefix
+from tkp_host.units import quantity, with_prefix
 
 _CYCLES = 12
 _FEWEST_SAMPLES = 256
@@ -40,19 +40,12 @@ class Snapshot:
 
     @classmethod
     def of(cls, pieces: Iterable[RawSamples], info: StreamInfo, origin_s: float) -> "Snapshot":
-        """From the longest unbroken run of `pieces`: a busy link drops raw samples first."""
-        runs: list[RawSamples] = []
-        for piece in pieces:
-            if runs and runs[-1].first_index + len(runs[-1].codes) == piece.first_index:
-                runs[-1] = RawSamples(runs[-1].first_index, np.append(runs[-1].codes, piece.codes))
-            else:
-                runs.append(piece)
-        run = max(runs, key=lambda run: len(run.codes))
-        low, high = ((code - info.zero_code) * info.volts_per_count for code in info.clip_levels)
+        run = longest_run(pieces)
+        low, high = ((code - info.zero_code) * info.units_per_count for code in info.clip_levels)
         return cls(
             start_s=origin_s + run.first_index / info.fs_hz,
             fs_hz=info.fs_hz,
-            samples=(run.codes.astype(np.float64) - info.zero_code) * info.volts_per_count,
+            samples=(run.codes.astype(np.float64) - info.zero_code) * info.units_per_count,
             limits=(low, high),
             unit=info.unit,
             carrier_hz=info.carrier_hz,
@@ -100,9 +93,9 @@ class Snapshot:
         return low - margin, high + margin
 
     def summary(self) -> str:
-        swing = with_prefix(float(np.ptp(self.samples)), self.unit)
+        swing = quantity(float(np.ptp(self.samples)), self.unit)
         tone = with_prefix(self.measured_hz, "Hz") if self.measured_hz else "no tone"
-        return f"bias {with_prefix(self.bias, self.unit)}, {swing} peak to peak, {tone}"
+        return f"bias {quantity(self.bias, self.unit)}, {swing} peak to peak, {tone}"
 
     def faults(self) -> list[str]:
         faults = []
