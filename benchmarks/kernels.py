@@ -1,12 +1,16 @@
-"""The kernels' cycles on an emulated Cortex-M0+, beside the same work in C."""
+"""The kernels' cycles on an emulated Cortex-M0+, beside the same work in C, and the viper
+kernels' instructions on the ESP32s' processors. All is mpy-cross's code, as `tkp deploy` ships."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from benchmarks.machine_code import EmulatedKernels, run_chain
 from benchmarks.machine_code.c_chain import COMPILER, has_compiler, run_c
+from benchmarks.machine_code.cpu import CortexM0, RiscV
+from benchmarks.machine_code.xtensa import NEEDS_QEMU, Xtensa, has_qemu
 from benchmarks.report import Row
 from tkp.chain import make_chain
 from tkp_host.reference import IntegerChain
@@ -16,6 +20,7 @@ FS_HZ, CARRIER_HZ = 500_000, 40_000
 _BLOCK = 1024
 _CODES = open_signal("sine", tone=CARRIER_HZ).codes(0, 4 * _BLOCK, FS_HZ)
 _MOST_AGAINST_C = 1.1
+_MOST_INSTRUCTIONS, _MOST_WITH_BAND = 75, 220
 _OPTIONS: dict[str, dict[str, Any]] = {
     "band": {"band": (30_000, 50_000)},
     "frequency": {"frequency": True},
@@ -32,11 +37,24 @@ def run() -> Iterator[Row]:
             sum(_cycles(flavour, decimate=50, **option).values()) for flavour in ("thumb", "viper")
         )
         yield Row(f"All kernels with --{name}, decimated by 50", _both(thumb, viper))
+    for processor in (Xtensa, RiscV):
+        yield _instructions(processor, "", _MOST_INSTRUCTIONS)
+        yield _instructions(processor, " with --band", _MOST_WITH_BAND, **_OPTIONS["band"])
+
+
+def _instructions(processor: type[Xtensa | RiscV], how: str, most: int, **option: Any) -> Row:
+    what, target = f"Viper on {processor.architecture}{how}, decimated by 50", f"at most {most}"
+    if processor is Xtensa and not has_qemu():
+        return Row(what, f"not measured: {NEEDS_QEMU}", target)
+    counts = _cycles("viper", processor, decimate=50, **option)
+    parts = ", ".join(f"{name} {count:.1f}" for name, count in counts.items() if count >= 1)
+    total = sum(counts.values())
+    return Row(what, f"{total:.1f} instructions a sample ({parts})", target, total <= most)
 
 
 def _against_c(what: str, decimate: int, kernels: tuple[str, ...]) -> Iterator[Row]:
     thumb, viper = (
-        sum(cycles[name] for name in kernels)
+        sum(count for name, count in cycles.items() if name.endswith(kernels))
         for cycles in (_cycles("thumb", decimate=decimate), _cycles("viper", decimate=decimate))
     )
     yield Row(what, _both(thumb, viper))
@@ -53,12 +71,15 @@ def _both(thumb: float, viper: float) -> str:
     return f"{thumb:.1f} cycles a sample (viper alone: {viper:.0f})"
 
 
-def _cycles(flavour: str, **settings: Any) -> dict[str, float]:
+def _cycles(
+    flavour: str, processor: type[CortexM0 | RiscV | Xtensa] = CortexM0, **settings: Any
+) -> dict[str, float]:
     reference = IntegerChain(FS_HZ, CARRIER_HZ, **settings)
-    kernels = EmulatedKernels(flavour, timed=True)
-    rows = run_chain(make_chain(reference.plan, _BLOCK, kernel=kernels), _CODES, [_BLOCK])
+    with closing(processor(timed=True)) as cpu:
+        kernels = EmulatedKernels(flavour, cpu)
+        rows = run_chain(make_chain(reference.plan, _BLOCK, kernel=kernels), _CODES, [_BLOCK])
     np.testing.assert_array_equal(rows[:, 0], reference.feed(_CODES).words, flavour)
-    return {name: cycles / len(_CODES) for name, cycles in kernels.cycles.items()}
+    return {name.split(".")[1]: cycles / len(_CODES) for name, cycles in kernels.cycles.items()}
 
 
 def _c_cycles(decimate: int, with_roots: bool) -> Iterator[float]:

@@ -1,4 +1,4 @@
-"""Runs the kernels as mpy-cross emits them for ARMv6-M, on an emulated CPU.
+"""Runs the kernels as mpy-cross emits them, on emulated processors.
 
 The desktop MicroPython has 64-bit words, so only here does 32-bit overflow show.
 """
@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import tkp.kernels
-from benchmarks.machine_code.cpu import Cpu
+from benchmarks.machine_code.cpu import CortexM0
+from benchmarks.machine_code.machine import Machine
 from benchmarks.machine_code.mpy import Function, machine_code
 from tkp.chain.base import Chain
 
@@ -20,29 +21,29 @@ _KERNELS = Path(tkp.kernels.__file__).parent
 
 
 @cache
-def _compiled(module: str) -> dict[str, Function]:
-    return machine_code(_KERNELS / f"{module}.py")
+def _compiled(module: str, architecture: str) -> dict[str, Function]:
+    return machine_code(_KERNELS / f"{module}.py", architecture)
 
 
 class EmulatedKernels(tkp.kernels.Kernels):
     """The flavour `viper` or `thumb`, for the firmware's own Python code to call on CPython.
 
-    With `timed`, `cycles` holds the total for each function that has run.
+    `cycles` holds the total for each function that has run, which is 0 unless `cpu` is timed.
     """
 
-    def __init__(self, name: str, *, timed: bool = False) -> None:
+    def __init__(self, name: str, cpu: Machine | None = None) -> None:
         super().__init__(name)
         self.cycles: dict[str, int] = {}
-        self._cpu = Cpu(timed=timed)
-        self._functions: dict[tuple[str, str], Callable[..., int]] = {}
+        self._cpu = cpu or CortexM0()
 
     def get(self, module: str, name: str) -> Any:
         home = self.home(module)
-        if name not in _compiled(home):
-            return tkp.kernels.load("python").get(module, name)  # a constant
-        if (home, name) not in self._functions:
-            self._functions[home, name] = self._counted(name, self._cpu.load(_compiled(home)[name]))
-        return self._functions[home, name]
+        if home not in self._modules:
+            # The module's constants and bytecode, around its machine code.
+            self._modules[home] = namespace = tkp.kernels._as_bytecode(module)
+            for key, function in _compiled(home, self._cpu.architecture).items():
+                namespace[key] = self._counted(f"{home}.{key}", self._cpu.load(function))
+        return self._modules[home][name]
 
     def _counted(self, name: str, function: Callable[..., int]) -> Callable[..., int]:
         def call(*arguments: Any) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from elftools.elf.elffile import ELFFile
 from numpy.typing import NDArray
 
-from benchmarks.machine_code.cpu import Cpu
+from benchmarks.machine_code.cpu import CortexM0
 from benchmarks.machine_code.mpy import Function
 from tkp import words
 from tkp.plan import tables
@@ -52,7 +52,7 @@ def run_c(
 
     The delay lines are long enough for all the codes. Samples that clip are not flagged.
     """
-    cpu = Cpu(timed=True)
+    cpu = CortexM0(timed=True)
     function, roots = (cpu.load(_compiled()[each]) for each in (name, "roots"))
     lines = array("h", bytes(4 * (plan.history + len(codes))))
     state = array("i", bytes(_STATE.size + 2 * block + 2 * (block % 2)))

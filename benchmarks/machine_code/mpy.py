@@ -36,9 +36,9 @@ def compile_mpy(source: Path, architecture: str) -> bytes:
         return output.read_bytes()
 
 
-def machine_code(source: Path) -> dict[str, Function]:
-    """A module's viper and assembly functions, by name, as ARMv6-M code."""
-    reader = _Reader(compile_mpy(source, "armv6m"))
+def machine_code(source: Path, architecture: str = "armv6m") -> dict[str, Function]:
+    """A module's viper and assembly functions, by name."""
+    reader = _Reader(compile_mpy(source, architecture))
     if reader.read(4)[:2] != _VERSION:
         raise ValueError("mpy-cross writes a format other than 6, which this reader knows")
     name_count, object_count = reader.number(), reader.number()
@@ -47,16 +47,17 @@ def machine_code(source: Path) -> dict[str, Function]:
     for _ in range(object_count):
         reader.skip_object()
     # The file leaves out their names, but keeps the order of the source.
-    return dict(zip(_compiled_names(source), reader.functions(), strict=True))
+    return dict(zip(compiled_names(source), reader.functions(), strict=True))
 
 
-def _compiled_names(source: Path) -> list[str]:
-    return [
-        node.name
-        for node in ast.parse(source.read_text(encoding="utf-8")).body
+def compiled_names(source: Path, emitters: tuple[str, ...] = _EMITTERS) -> list[str]:
+    functions = [
+        node
+        for node in ast.walk(ast.parse(source.read_text(encoding="utf-8")))
         if isinstance(node, ast.FunctionDef)
-        and any(ast.unparse(mark).endswith(_EMITTERS) for mark in node.decorator_list)
+        and any(ast.unparse(mark).endswith(emitters) for mark in node.decorator_list)
     ]
+    return [node.name for node in sorted(functions, key=lambda node: node.lineno)]
 
 
 class _Reader(io.BytesIO):

@@ -99,13 +99,18 @@ class _ViperTwins:
     def __init__(self, kernels: "Kernels", lines: "Codes", state: "Codes") -> None:
         self._unbias = kernels.get("core", "unbias")
         self._sum_energy = kernels.get("core", "sum_energy")
+        self._has_pointers = int(kernels.name == "viper")
         y_new, lag = state[slots.Y_NEW], state[slots.LAG]
         view = memoryview(lines)
         self._new_x, self._old_x = view[state[slots.X_NEW] :], view[state[slots.X_OLD] :]
         self._y, self._middle, self._oldest = (view[y_new - taps * lag :] for taps in range(3))
 
     def unbias(self, codes: "Codes", lines: "Codes", clips: "Codes", state: "Codes") -> int:
-        return self._unbias(0, 0, self._y, self._new_x, self._old_x, codes, clips, state)
+        return self._unbias(
+            0, 0, self._y, self._new_x, self._old_x, codes, clips, state, self._has_pointers
+        )
 
     def sum_energy(self, lines: "Codes", sums: "Codes", state: "Codes") -> int:
-        return self._sum_energy(0, 0, 0, self._y, self._middle, self._oldest, sums, state)
+        return self._sum_energy(
+            0, 0, self._y, self._middle, self._oldest, sums, state, self._has_pointers
+        )

@@ -10,42 +10,67 @@ if TYPE_CHECKING:
 STATE_OFFSET = const(1 << 29)
 
 
-@micropython.viper
-def band_pass(at: int, coefficients: ptr16, lines: ptr16, states: ptr32, end: int) -> object:
+def band_pass(at: int, coefficients: "ptr16", lines: "ptr16", states: "ptr32", end: int) -> None:
     """Filters `lines` in place. For each resonator, `coefficients` has a mantissa and a shift for
     drive, damping and spring, and `states` the last input, the velocity and the position."""
-    input_1 = states[0] - STATE_OFFSET
-    velocity_1 = states[1] - STATE_OFFSET
+    resonate(at, 0, coefficients, lines, states, end)
+
+
+@micropython.viper
+def resonate(
+    work: int, signal: int, coefficients: ptr16, lines: ptr16, states: ptr32, end: int
+) -> object:
+    """The first two arguments get the registers, as in `core.py`; `work` begins as the index.
+
+    Between samples a resonator keeps, in place of its velocity, its `drag`: what damping and
+    spring will take from the velocity, less that velocity.
+    """
+    drive_1 = coefficients[0] << 2  # This gives the first input its fraction bits.
+    drive_shift_1 = coefficients[1]
+    damping_1 = coefficients[2]
+    damping_shift_1 = coefficients[3]
+    spring_1 = coefficients[4]
+    spring_shift_1 = coefficients[5]
+    drive_2 = coefficients[6]
+    drive_shift_2 = coefficients[7]
+    damping_2 = coefficients[8]
+    damping_shift_2 = coefficients[9]
+    spring_2 = coefficients[10]
+    spring_shift_2 = coefficients[11]
+    input_1 = states[0] - STATE_OFFSET >> 2
     position_1 = states[2] - STATE_OFFSET
     input_2 = states[3] - STATE_OFFSET
-    velocity_2 = states[4] - STATE_OFFSET
     position_2 = states[5] - STATE_OFFSET
-    output = velocity_2 >> 13
-    while at < end:
-        sample = (lines[at] ^ 0x8000) - 0x8000 << 2
-        velocity_1 += (
-            ((sample + input_1) * coefficients[0] >> coefficients[1])
-            - (input_2 * coefficients[2] >> coefficients[3])
-            - ((position_1 >> 13) * coefficients[4] >> coefficients[5])
-        )
-        input_1 = sample
-        sample = velocity_1 >> 13
-        position_1 += sample * coefficients[4] >> coefficients[5]
+    signal = states[4] - STATE_OFFSET >> 13
+    drag_1 = (input_2 * damping_1 >> damping_shift_1) - (states[1] - STATE_OFFSET)
+    drag_1 += (position_1 >> 13) * spring_1 >> spring_shift_1
+    drag_2 = (signal * damping_2 >> damping_shift_2) - (states[4] - STATE_OFFSET)
+    drag_2 += (position_2 >> 13) * spring_2 >> spring_shift_2
+    while end > work:
+        at = work
+        signal = (lines[work] ^ 0x8000) - 0x8000
+        work = ((input_1 + signal) * drive_1 >> drive_shift_1) - drag_1
+        input_1 = signal
+        signal = work >> 13
+        work = (damping_1 * signal >> damping_shift_1) - work
+        position_1 = (spring_1 * signal >> spring_shift_1) + position_1
+        drag_1 = ((position_1 >> 13) * spring_1 >> spring_shift_1) + work
 
-        velocity_2 += (
-            ((sample + input_2) * coefficients[6] >> coefficients[7])
-            - (output * coefficients[8] >> coefficients[9])
-            - ((position_2 >> 13) * coefficients[10] >> coefficients[11])
-        )
-        input_2 = sample
-        output = velocity_2 >> 13
-        position_2 += output * coefficients[10] >> coefficients[11]
+        work = ((input_2 + signal) * drive_2 >> drive_shift_2) - drag_2
+        input_2 = signal
+        signal = work >> 13
+        work = (damping_2 * signal >> damping_shift_2) - work
+        position_2 = (spring_2 * signal >> spring_shift_2) + position_2
+        drag_2 = ((position_2 >> 13) * spring_2 >> spring_shift_2) + work
 
-        lines[at] = output + 2 >> 2 & 0xFFFF
-        at += 1
-    states[0] = input_1 + STATE_OFFSET
-    states[1] = velocity_1 + STATE_OFFSET
+        work = at
+        lines[work] = signal + 2 >> 2 & 0xFFFF
+        work += 1
+    drag_1 -= (position_1 >> 13) * spring_1 >> spring_shift_1
+    drag_2 -= (position_2 >> 13) * spring_2 >> spring_shift_2
+    states[0] = (input_1 << 2) + STATE_OFFSET
+    states[1] = (input_2 * damping_1 >> damping_shift_1) - drag_1 + STATE_OFFSET
     states[2] = position_1 + STATE_OFFSET
     states[3] = input_2 + STATE_OFFSET
-    states[4] = velocity_2 + STATE_OFFSET
+    states[4] = (signal * damping_2 >> damping_shift_2) - drag_2 + STATE_OFFSET
     states[5] = position_2 + STATE_OFFSET

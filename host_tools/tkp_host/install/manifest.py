@@ -24,36 +24,26 @@ def firmware_files(mpy: int | None = None) -> dict[str, bytes]:
         return sources
     target = Target(mpy)
     names = [name for name in sources if target.runs_thumb or not name.startswith(_THUMB)]
+    # Not in the pool: CPython 3.11's parser now and then fails when threads share it.
+    slim = {name: slimmed(sources[name]) for name in names}
     with ThreadPoolExecutor() as pool:
-        forms = pool.map(lambda name: _installed_form(name, sources[name], target), names)
+        forms = pool.map(
+            lambda name: _installed_form(name, sources[name], slim[name], target), names
+        )
         return dict(sorted(file for form in forms for file in form.items()))
 
 
-def _installed_form(name: str, source: bytes, target: Target) -> dict[str, bytes]:
-    if name in _faster_as_source(target):
-        return {name: source}
+def _installed_form(name: str, source: bytes, slim: bytes, target: Target) -> dict[str, bytes]:
     stem = name.removesuffix(".py")
     # Tracebacks give the module's name for the file's, as the board has that in memory anyway.
     module = f"tkp/{stem}".removesuffix("/__init__").replace("/", ".")
-    compiled = compile_module(module, slimmed(source), target)
+    compiled = compile_module(module, slim, target)
     if compiled is None:
         return {name: source}
     if _VIPER in source and not name.startswith(_THUMB):
         # The `python` kernels are made from this text. As NAME.py it would hide NAME.mpy.
         return {f"{stem}.mpy": compiled, f"{stem}.src": source}
     return {f"{stem}.mpy": compiled}
-
-
-def _faster_as_source(target: Target) -> list[str]:
-    """A board keeps three viper locals in registers, and mpy-cross two.
-
-    That is worth 3 to 18 % in the kernels that set the highest rate. An RP2040 would gain 4 %,
-    and needs its start-up time and an unbroken heap more.
-    """
-    if target.architecture == "armv6m":
-        return []
-    in_viper = ["band", "options"] if target.runs_thumb else ["band", "options", "core", "frames"]
-    return [f"kernels/{module}.py" for module in in_viper]
 
 
 def _sources() -> dict[str, bytes]:

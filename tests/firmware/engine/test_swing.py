@@ -1,14 +1,11 @@
 """The board's check that the envelope accounts for the swing, on the reference's values."""
 
-from array import array
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import tkp_host
-from benchmarks.machine_code import EmulatedKernels
-from tkp import kernels
 from tkp.engine import band_swing
 from tkp.engine.swing import SwingCheck
 from tkp_host.reference import IntegerChain, find_carrier
@@ -118,17 +115,3 @@ def test_real_recordings_pass(shared_data, name, band):
     carrier = find_carrier(counts, signal.fs, band)
     for decimate in (1, 24):
         assert not checked(counts, carrier, signal.fs, band=band, decimate=decimate).swing
-
-
-def test_the_machine_code_equals_the_bytecode():
-    rng = np.random.default_rng(1)
-    codes = array("H", rng.integers(0, 4096, 3000).tolist())
-    words = array("i", rng.integers(0, 1 << 30, 500).tolist())
-    results = []
-    for flavour in (EmulatedKernels("viper"), kernels.load("python")):
-        state, picks = array("i", [0, 0, 0, 50, 2, 0, 0]), array("H", [0] * 128)
-        for at, values in ((0, 250), (1000, 0), (2000, 3)):
-            picked = flavour.get("swing", "pick")(at, state, codes, 1000, words, values, picks)
-        results.append((state, picks, flavour.get("swing", "distances")(0, picks, 2000, picked)))
-    assert results[0] == results[1]
-    assert 100 < picked < 128

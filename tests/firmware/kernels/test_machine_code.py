@@ -1,21 +1,26 @@
-"""The kernels as mpy-cross emits them for ARMv6-M, on an emulated CPU with 32-bit words."""
+"""The kernels as mpy-cross emits them for each board, on emulated processors with 32-bit words.
 
+Each test names the viper functions that it runs, and between them they must name every one.
+"""
+
+import copy
 import struct
 import zlib
 from array import array
+from contextlib import closing
+from functools import wraps
 from pathlib import Path
 
 import numpy as np
 import pytest
-import unicorn
 from cobs import cobs
 
 import tkp
 from benchmarks.machine_code import EmulatedKernels, run_chain
-from benchmarks.machine_code.cpu import Cpu
-from benchmarks.machine_code.mpy import Function, compile_mpy
+from benchmarks.machine_code.mpy import compiled_names
 from tests.support import chain_cases
 from tests.support.chain_cases import FS, square
+from tests.support.processors import start
 from tkp import kernels
 from tkp.chain import make_chain
 from tkp.chain.integer import ZERO_HIGH
@@ -24,13 +29,39 @@ from tkp.plan import tables
 from tkp.plan.checks import MAX_DECIMATE
 from tkp_host.reference import IntegerChain
 
-FIRMWARE = Path(tkp.__file__).parent
-BX_LR = 0x4770
+FLAVOURS = ["thumb armv6m", "thumb armv7emsp", "viper armv6m", "viper xtensawin", "viper rv32imc"]
+BYTECODE = kernels.load("python")
+NAMED = set()
 
 
-@pytest.fixture(scope="module", params=["thumb", "viper"])
+@pytest.fixture(scope="module", params=FLAVOURS)
 def flavour(request):
-    return EmulatedKernels(request.param)
+    name, architecture = request.param.split()
+    with closing(start(architecture)) as cpu:
+        yield EmulatedKernels(name, cpu)
+
+
+def runs(**functions):
+    """Takes the functions of each module, and fails the test if it does not run them."""
+    names = {f"{module}.{name}" for module in functions for name in functions[module].split()}
+    NAMED.update(names)
+
+    def decorate(test):
+        @wraps(test)
+        def checked(flavour, **others):
+            flavour.cycles.clear()
+            test(flavour, **others)
+            assert flavour.name != "viper" or names <= flavour.cycles.keys()
+
+        return checked
+
+    return decorate
+
+
+def test_every_viper_function_has_a_test_here():
+    sources = Path(tkp.__file__).parent.rglob("*.py")
+    found = {f"{path.stem}.{name}" for path in sources for name in compiled_names(path, ("viper",))}
+    assert found == NAMED
 
 
 def check(flavour, carrier, codes, counts, clip_levels=(0, 4095), **settings):
@@ -44,6 +75,12 @@ def check(flavour, carrier, codes, counts, clip_levels=(0, 4095), **settings):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@runs(
+    core="unbias sum_energy take_roots slide",
+    band="resonate",
+    options="sum_with_options separate correct_band",
+    marks="flag_marked",
+)
 def test_generated_cases_equal_the_reference(flavour, seed):
     rng = np.random.default_rng(seed)
     for case in chain_cases.generated(40, seed):
@@ -83,6 +120,14 @@ def test_codes_beyond_the_range_and_other_clip_levels(flavour):
     assert 0 < np.count_nonzero(rows & tkp.CLIPPED) < len(rows) / 4
 
 
+@pytest.mark.parametrize("clipped", [0, 4095, 65535])
+def test_a_clipped_code_is_found_at_every_place_in_a_group(flavour, clipped):
+    codes = chain_cases.tone(20, 18 * 100)
+    codes[::101] = clipped
+    rows = check(flavour, FS // 20, codes, [100], decimate=9)
+    assert 18 < np.count_nonzero(rows & tkp.CLIPPED) < len(rows) / 2
+
+
 def test_roots_over_every_magnitude_equal_the_bytecode(flavour):
     edges = [(1 << bits) + step for bits in range(50) for step in (-1, 0, 1)]
     spread = np.exp2(np.random.default_rng(0).uniform(0, 50, 300)).astype(np.int64).tolist()
@@ -96,11 +141,12 @@ def test_roots_over_every_magnitude_equal_the_bytecode(flavour):
         state[slots.GAIN], state[slots.SHIFT] = gain, shift
         words, expected = (array("i", [0] * (len(sums) // 2)) for _ in range(2))
         flavour.get("core", "roots")(sums, words, tables.ROOT, state)
-        kernels.load("python").get("core", "roots")(sums, expected, tables.ROOT, state)
+        BYTECODE.get("core", "roots")(sums, expected, tables.ROOT, state)
         assert words == expected, (gain, shift)
 
 
 @pytest.mark.parametrize("zero_share", [0, 0.01, 0.5, 1])
+@runs(frames="append_crc stuff", filling="pad")
 def test_framing_equals_zlib_and_cobs(flavour, zero_share):
     append_crc, stuff, pad = (
         flavour.get(*name)
@@ -124,6 +170,7 @@ def test_framing_equals_zlib_and_cobs(flavour, zero_share):
 
 
 @pytest.mark.parametrize(("at", "count"), [(0, 0), (20, 1), (3, 248)])
+@runs(frames="pack_words", filling="pack_codes")
 def test_packing_is_little_endian(flavour, at, count):
     words = np.random.default_rng(0).integers(0, 1 << 30, 248).astype("<i4")
     codes = (words >> 14).astype("<u2")
@@ -135,37 +182,92 @@ def test_packing_is_little_endian(flavour, at, count):
     assert frame == (b"?" * at + codes[5 : 5 + count // 2].tobytes()).ljust(1000, b"?")
 
 
-@pytest.mark.parametrize("architecture", ["armv6m", "armv7emsp", "xtensawin", "rv32imc"])
-def test_every_module_compiles(architecture):
-    sources = sorted(FIRMWARE.rglob("*.py"))
-    assert FIRMWARE / "kernels" / "thumb_core.py" in sources
-    for source in sources:
-        if architecture.startswith("arm") or not source.name.startswith("thumb"):
-            assert compile_mpy(source, architecture).startswith(b"M")
+def same_as_bytecode(flavour, module, name, *arguments):
+    """Calls the kernel, and its source on copies, and compares all that they leave."""
+    copies = copy.deepcopy(arguments)
+    result, expected = (
+        each.get(module, name)(*given) for each, given in ((flavour, arguments), (BYTECODE, copies))
+    )
+    assert arguments == copies
+    assert expected in (None, result)
+    return result
 
 
-def assembled(*opcodes):
-    return Function(struct.pack(f"<{len(opcodes)}H", *opcodes))
+def drawn(typecode, low, high, count):
+    return array(typecode, np.random.default_rng(count).integers(low, high, count).tolist())
 
 
-def test_cycles_follow_the_manual():
-    cpu = Cpu(timed=True)
-    # push {r4, lr}; loop: ldrh r4, [r1]; subs r0, 1; bne loop; movs r0, r4; pop {r4, pc}
-    function = cpu.load(assembled(0xB510, 0x880C, 0x3801, 0xD1FC, 0x0020, 0xBD10))
-    assert function(10, array("H", [77, 0])) == 77
-    assert cpu.cycles == 3 + 10 * (2 + 1 + 2) - 1 + 1 + 5
+@pytest.mark.parametrize("factor", [1, 7, 1000])
+@runs(samples="average")
+def test_means_are_rounded_and_carried_over_blocks(flavour, factor):
+    codes = drawn("H", 0, 4096, 30 * factor)
+    means, carry, at = array("H", [0] * 30), array("i", [0, 0]), 0
+    for start_and_end in ((0, 11), (11, len(codes))):
+        at = flavour.get("samples", "average")(codes, carry, *start_and_end, means, at, factor)
+    assert at == 30
+    assert means.tolist() == np.floor(np.reshape(codes, (30, -1)).mean(axis=1) + 0.5).tolist()
+
+
+@pytest.mark.parametrize("shift", [0, 5, 12])
+@runs(samples="narrow")
+def test_frames_of_a_microphone_become_codes(flavour, shift):
+    frames = np.array([-(1 << 31), (1 << 31) - 1, *drawn("i", -(1 << 30), 1 << 30, 198)], "<i4")
+    frames[2:] >>= np.arange(198) % 22
+    codes = array("H", [0] * 200)
+    flavour.get("samples", "narrow")(frames, codes, 200, shift)
+    expected = np.floor((frames >> 8) / 2**shift + 0.5) + 2048
+    assert codes.tolist() == np.clip(expected, 0, 4095).tolist()
+
+
+@runs(digits="put_digits put_text")
+def test_numbers_and_text_are_as_python_formats_them(flavour):
+    for value, fewest in [(0, 1), (9, 1), (10, 1), (42, 6), (123456, 3), ((1 << 30) - 1, 1)]:
+        line = bytearray(b"?" * 20)
+        at = flavour.get("digits", "put_digits")(line, 2, value, fewest)
+        at = flavour.get("digits", "put_text")(line, at, b" V\r\n", 3)
+        assert line[:at] == line.rstrip(b"?") == f"??{value:0{fewest}} V\r".encode()
+
+
+@runs(watch="watch move_summary all_outside")
+def test_a_node_watches_as_the_bytecode_does(flavour):
+    words, at, alarms = drawn("i", 0, 1 << 30, 600), 0, set()
+    limits = [3 << 24, 2 << 24, 1 << 24, 2 << 24]
+    state = array("i", [0, 0, 0, 1 << 26, *[0] * 7, *limits, 2, 2])
+    while at < 300:
+        at = same_as_bytecode(flavour, "watch", "watch", words, state, at, 300)
+        alarms.add(state[BYTECODE.get("watch", "ALARMS")])
+    assert alarms == {0, 32, 64}
+    entries = array("i", [0] * 10)
+    same_as_bytecode(flavour, "watch", "move_summary", state, entries, 3)
+    levels = np.array(words[::2], np.int64) >> 4
+    assert entries[5:].tolist()[:3] == [300, levels.min(), levels.max()]
+    assert entries[8] + (entries[9] << 28) == levels.sum()
+    codes, all_outside = array("H", [2000, 0, 100, 3900, 101]), flavour.get("watch", "all_outside")
+    assert [all_outside(codes, 1, count, 100, 3900) for count in (3, 4)] == [1, 0]
+
+
+@runs(swing="pick distances copy")
+def test_the_swing_is_picked_as_the_bytecode_does(flavour):
+    codes, words = drawn("H", 0, 4096, 3000), drawn("i", 0, 1 << 30, 500)
+    state, picks = array("i", [0, 0, 0, 50, 2, 0, 0]), array("H", [0] * 128)
+    for at, values in ((0, 250), (1000, 0), (2000, 3)):
+        arguments = (at, state, codes, 1000, words, values, picks)
+        assert same_as_bytecode(flavour, "swing", "pick", *arguments) > 30
+    signed = np.array(drawn("h", -20_000, 20_000, 100))
+    total = flavour.get("swing", "distances")(3, signed, 7, 90)
+    assert total == np.abs(signed[3:90].astype(int) - 7).sum()
+    flavour.get("swing", "copy")(128, picks, codes, 5)
+    assert picks == codes[5:133]
 
 
 @pytest.mark.parametrize(
-    ("opcodes", "error"),
-    [
-        pytest.param([0x6881], unicorn.UcError, id="a load past the end"),
-        pytest.param([0x3804, 0x6000], IndexError, id="a store before the start"),
-        pytest.param([0x3002, 0x6801], RuntimeError, id="an unaligned load"),
-        pytest.param([0xFB90, 0xF0F0], unicorn.UcError, id="a Thumb-2 instruction"),
-        pytest.param([0x4680], RuntimeError, id="the caller's register"),
-    ],
+    "codes", [chain_cases.tone(16, 256, 3), square(16, 256)], ids=["3", "4095"]
 )
-def test_the_cpu_catches(opcodes, error):
-    with pytest.raises(error):
-        Cpu().load(assembled(*opcodes, BX_LR))(bytearray(8))
+@runs(spectrum="load add_power")
+def test_the_spectrum_equals_the_bytecode_and_shows_the_tone(flavour, codes):
+    cosines = np.round(np.cos(np.arange(1024) * np.pi / 512) * (1 << 14)) + (1 << 15)
+    parts = (array("H", [0] * 256), array("H", [0] * 256), array("H", cosines.astype(int).tolist()))
+    power = array("i", [0] * 128)
+    same_as_bytecode(flavour, "spectrum", "load", array("H", codes.tolist()), *parts, 8)
+    same_as_bytecode(flavour, "spectrum", "add_power", *parts, power, 8)
+    assert np.argmax(power) == 256 // 16

@@ -31,21 +31,21 @@ def modules(files):
 
 
 @pytest.mark.parametrize(
-    ("mpy", "header", "has_thumb", "as_source"),
+    ("mpy", "header", "has_thumb"),
     [
-        (0x1306, b"M\x06\x13\x1f", True, ""),
-        (0x1F06, b"M\x06\x1f\x1f", True, "band options"),
-        (0x2B06, b"M\x06\x2b\x1f", False, "band options core frames"),
-        (0x32F06, b"M\x06\x6f\x1f\x03", False, "band options core frames"),
+        (0x1306, b"M\x06\x13\x1f", True),
+        (0x1F06, b"M\x06\x1f\x1f", True),
+        (0x2B06, b"M\x06\x2b\x1f", False),
+        (0x32F06, b"M\x06\x6f\x1f\x03", False),
     ],
     ids=["RP2040", "RP2350", "Xtensa", "RV32 with Zba and Zcmp"],
 )
-def test_each_architecture_gets_its_own_machine_code(mpy, header, has_thumb, as_source):
+def test_each_architecture_gets_its_own_machine_code(mpy, header, has_thumb):
     files, sources = firmware_files(mpy), firmware_files()
     assert files["kernels/marks.mpy"].startswith(header)
     assert files["kernels/marks.src"] == sources["kernels/marks.py"]
     assert files["app.mpy"].startswith(b"M\x06\x00")
-    assert {Path(name).stem for name in files if name.endswith(".py")} == set(as_source.split())
+    assert not [name for name in files if name.endswith(".py")]
     assert modules(files) == {name for name in modules(sources) if has_thumb or "thumb" not in name}
 
 
