@@ -13,15 +13,16 @@ from tkp_host.files import Source, open_source
 from tkp_host.files.quantities import TIME_UNITS
 from tkp_host.sensor import Sensor
 
-file_argument = options.together(
-    click.argument("file", type=options.FILE_OR_DASH),
+table_options = options.together(
     click.option(
         "--time-unit",
         metavar="|".join(TIME_UNITS),
         help="The unit of the file's times; supplies or overrides its own.",
     ),
     click.option("--sheet", metavar="NAME", help="A workbook's sheet.  [default: the longest]"),
-    options.sensor,
+)
+file_argument = options.together(
+    click.argument("file", type=options.FILE_OR_DASH), table_options, options.sensor
 )
 
 

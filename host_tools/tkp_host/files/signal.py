@@ -35,6 +35,13 @@ def varies(fetch: Callable[[int, int], Samples], length: int, beyond: float = 0.
     return any(not (np.abs(block - first) <= beyond).all() for block in blocks)
 
 
+def sensor_scale(sensor: Sensor, unit: str, name: str) -> float:
+    """From the `unit` of the file of that name to the sensor's."""
+    if unit not in _VOLTS:
+        raise SettingsError(f"{name} is in {unit}, and a sensor converts volts: leave out --sensor")
+    return _VOLTS[unit] / sensor.volts_per_unit
+
+
 class Stretch(NamedTuple):
     """Samples `start` up to, but not including, `stop`."""
 
@@ -145,11 +152,7 @@ class Source(_Channel):
 
     def through(self, sensor: Sensor) -> "Source":
         """In the unit of the sensor whose voltage this is. No unit at all is taken for volts."""
-        if self.unit not in _VOLTS:
-            raise SettingsError(
-                f"{self.name} is in {self.unit}, and a sensor converts volts: leave out --sensor"
-            )
-        scale, levels = _VOLTS[self.unit] / sensor.volts_per_unit, self.clip_levels
+        scale, levels = sensor_scale(sensor, self.unit, self.name), self.clip_levels
         assumed = f"{self.name} names no unit, so its numbers are taken for volts"
         return replace(
             self,

@@ -122,3 +122,18 @@ def test_the_trigger_ignores_noise_on_the_other_edge_and_a_jump_across_a_gap():
     falling = np.linspace(1, 0, 2000) + 0.005 * (-1) ** np.arange(2000)
     assert sweeps(rows(falling)) == (0, None)
     assert sweeps(rows(np.zeros(200)), rows(np.ones(200), 1, gap=True)) == (0, None)
+
+
+def test_the_mean_is_that_of_the_values_also_where_only_extremes_are_left():
+    history = History(kept_values=1000)
+    time_s = np.arange(20_000) / 1000
+    values = np.where(np.arange(20_000) % 50, 1.0, 51.0) * (1 + (time_s >= 10))  # Brief spikes.
+    for at in range(0, 20_000, 50):
+        part = slice(at, at + 50)
+        history.append(Rows.of(Block(at, time_s[part], values[part], np.zeros(50, np.uint8))))
+    past = history.past()
+    assert not past.levels[0].reaches_back_to(10)
+    assert (past.mean(2, 8), past.extremes(2, 8)) == (2, (1, 51))
+    for first, last in ((19_203, 19_777), (19_500, 19_501), (19_990, 19_999)):
+        assert past.mean(time_s[first], time_s[last]) == values[first : last + 1].mean()
+    assert np.isnan(past.mean(30, 40))

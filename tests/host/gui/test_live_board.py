@@ -235,3 +235,17 @@ def test_pictures(live):
     user.press("Ctrl+S")
     user.save_as("view.bmp")
     assert "Not saved" in user.banner
+
+
+def test_the_panel_sets_band_and_pin_and_the_level_follows(live):
+    user = live()
+    panel, level = user.window.board_panel, user.window.level_panel
+    user.wait(lambda: level.latest.text() in ("1.000 V", *(f"999.{n} mV" for n in range(10))))
+    user.press("G")
+    line = user.wait(lambda: user.plots.signal.shown).lines[0]
+    assert (line.frequency_hz, line.amplitude) == pytest.approx((1000, 1), rel=0.005)
+    user.type(panel.pin, "5")
+    user.wait(lambda: "pin 5 is not a usable input" in user.banner and panel.button.isEnabled())
+    user.type(panel.band, "500 Hz to 2k", enter=False)
+    user.type(panel.pin, "27")
+    user.wait(lambda: (user.status.info.pin, user.status.info.band_hz) == (27, (500, 2000)))

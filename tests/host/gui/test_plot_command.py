@@ -14,9 +14,12 @@ from PySide6.QtWidgets import QLabel
 from tests.support.cli import TKP, tkp
 from tkp_host.block import Block, Flag, RawSamples
 from tkp_host.cli.main import cli
-from tkp_host.files import RecordingWriter, read_recording
+from tkp_host.files import RecordingWriter, open_source, read_recording
 from tkp_host.gui.data.file_source import FileSource
-from tkp_host.views.figure import RED
+from tkp_host.gui.data.log_source import LogSource
+from tkp_host.gui.data.signal_source import SignalSource
+from tkp_host.link import StreamSettings
+from tkp_host.views.figure import PURPLE, RED
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
 linux = pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
@@ -94,6 +97,59 @@ def test_a_recording_without_metadata_asks_for_the_carrier(open_window):
     assert not user.tools.raw.isEnabled()
 
 
+def shown_levels(user):
+    panel = user.window.level_panel
+    user.wait(lambda: user.plots.levels)
+    return [label.text() for label in (panel.latest, *panel.figures)]
+
+
+def test_a_signal_file_is_tracked_and_its_own_spectrum_leads_to_a_band(open_window):
+    time_s = np.arange(24_000) / 24_000
+    tones = 0.8 * np.sin(2 * np.pi * 300 * time_s) + 0.2 * np.sin(2 * np.pi * 4000 * time_s)
+    np.save("two.npy", tones + np.random.default_rng(0).normal(0, 0.001, len(tones)))
+    with open_source("two.npy", fs=24_000, sensor="40mV/g") as samples:
+        user = open_window(SignalSource(samples, StreamSettings()))
+        panel = user.window.tracking_panel
+        assert panel.carrier.placeholderText() == "auto: 300 Hz"
+        user.press("G")
+        assert "20 g at 300 Hz, 5 g at 4 kHz" in user.plots.signal.caption.text()
+        user.type(panel.band, "3k to 50k")
+        assert "Not changed: band 3000 to 50000 Hz" in user.banner
+        user.type(panel.band, "3k 5k")
+        user.wait(lambda: user.plots.levels.mean == pytest.approx(5, rel=0.01))
+        assert panel.carrier.placeholderText() == "auto: 4 kHz"
+        assert 10 ** user.plots.signal.band.spans[0] == pytest.approx([3000, 5000])
+        user.press("R")
+        assert not user.plots.raw.caption.alarm
+        user.press("Ctrl+S")
+        user.save_as("view.svg")
+        user.wait(lambda: "Saved" in user.banner)
+    assert "Signal over 341 ms: 20 g at 300 Hz" in Path("view.svg").read_text()
+    plot("two.npy", "--fs", "24k", "--band", "3k", "5k", "--sensor", "40mV/g", "--plot", "out.svg")
+    assert "carrier 4 kHz" in Path("out.svg").read_text()
+    assert "Envelope (g)" in Path("out.svg").read_text()
+
+
+def test_a_saved_log_shows_means_extremes_and_alarms_in_one_unit(open_window):
+    Path("log.csv").write_text(
+        "boot,time_s,min,mean,max,flags,unit\n"
+        "1,10.0,0.1,0.2,99,,V\n"
+        "2,10.0,1,2,3,,g\n"
+        "2,15.0,20,20,20,alarm|above|raised,g\n"
+        "2,20.0,2,8,30,alarm|above,g\n"
+        "3,1.0,,,,fault|error,g\n"
+        "3,10.0,1,5,6,,g\n"
+    )
+    user = open_window(LogSource(Path("log.csv")))
+    assert shown_levels(user) == ["5.000 g", "1.000 g", "5.000 g", "30.00 g"]
+    assert "1 more are in another unit" in user.banner
+    assert user.scale.limits[1] > 30
+    painted = user.times_painted(PURPLE, 90 / 255)
+    assert (painted.min(), painted.max()) == pytest.approx((10, 20), abs=0.3)
+    plot("log.csv", "--plot", "log.svg")
+    assert "min to max" in Path("log.svg").read_text()
+
+
 def test_a_stream_is_drawn_and_recorded_without_a_window():
     board = ("--port", "virtual", "--signal", "am", "--fast", "--carrier", "1k", "--seconds", "2")
     said = plot(*board, "-o", "run.npy", "--spectrum", "--plot", "out.svg")
@@ -108,11 +164,14 @@ def test_a_stream_is_drawn_and_recorded_without_a_window():
     ("arguments", "status", "words"),
     [
         ("missing.csv --plot out.png", 1, "cannot read missing.csv"),
-        ("sound.wav --plot out.png", 1, "make one with `tkp envelope"),
+        ("sound.wav --plot out.png", 1, "sound.wav"),
         ("empty.csv --plot out.png", 1, "holds no values"),
         ("backwards.csv --plot out.png", 1, "does not advance at value 2"),
         ("empty.csv --plot out.jpg", 2, ".png, .svg or .pdf"),
-        ("empty.csv --fs 10k", 2, "--fs is for a board"),
+        ("empty.csv --pin 27", 2, "--pin is for a board"),
+        ("empty.csv --fs 10k --plot out.png", 2, "--fs needs samples"),
+        ("--port virtual --sheet A", 2, "--sheet is for a FILE"),
+        ("log.csv --plot out.png", 1, "line 2: that is no row of a node's log"),
         ("--port virtual --span -3", 2, "not a duration"),
         ("--port virtual -o -", 2, "records to a file"),
         ("--port virtual --fs 9M --plot out.png", 2, "too high"),
@@ -122,6 +181,7 @@ def test_a_stream_is_drawn_and_recorded_without_a_window():
 def test_refusals(arguments, status, words):
     Path("sound.wav").write_bytes(b"RIFF" + bytes(100))
     Path("empty.csv").write_text("time_s,envelope,flags\n")
+    Path("log.csv").write_text("boot,time_s,min,mean,max,flags\n1,2,3,four,5,\n")
     Path("backwards.csv").write_text("time_s,envelope,flags\n2,1,\n1,1,\n")
     assert words in plot(*arguments.split(), status=status)
     assert not Path("out.png").exists()

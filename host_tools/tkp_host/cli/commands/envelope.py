@@ -13,8 +13,9 @@ from tkp.plan.geometry import Plan
 from tkp_host.cli import options, outputs
 from tkp_host.cli.exits import EXIT_VALUES_LOST
 from tkp_host.cli.inputs import Input, file_argument, warn
-from tkp_host.errors import InputError
+from tkp_host.errors import InputError, SettingsError
 from tkp_host.files import RecordingError, Source
+from tkp_host.files.audio_output import is_own_audio, is_wav, replacing_audio
 from tkp_host.files.outputs import is_dash
 from tkp_host.files.recording.replacement import check_replacement, is_computed, replacing_recording
 from tkp_host.files.tracking import CarrierWatch, Totals, carrier_of, track
@@ -36,7 +37,8 @@ _NEGATIVE_SHARE_WARNED = 0.1
     "-o",
     "--output",
     type=options.FILE_OR_DASH,
-    help="Write the values: CSV, `-` for standard output, or compact if it ends in .npy.",
+    help="Write the values: CSV, `-` for standard output, compact if it ends in .npy, or "
+    "as sound if it ends in .wav.",
 )
 @options.plot
 @outputs.overwrite
@@ -59,10 +61,14 @@ def command(
     """
     given = Input.taken_from(settings)
     file = given.file
+    as_audio = bool(output and is_wav(output))
+    is_own = is_own_audio if as_audio else is_computed
     outputs.check_outputs(
-        output, plot, overwrite=overwrite, as_json=as_json, input=file, is_own=is_computed
+        output, plot, overwrite=overwrite, as_json=as_json, input=file, is_own=is_own
     )
-    if output:
+    if as_audio and settings["frequency"]:
+        raise SettingsError(f"{output} holds only the envelope: for --frequency use .csv or .npy")
+    if output and not as_audio:
         check_replacement(output, file, overwrite=overwrite)
     settings["decimate"] = 1 if decimate is None else decimate
     with _quiet_if_pipe_closes(), ExitStack() as stack:
@@ -85,7 +91,11 @@ def command(
         plan = new_chain().plan
         facts = _facts(source, plan) | {"sensor": given.sensor}
         writer = output and stack.enter_context(
-            replacing_recording(output, source.name, settings | facts, frequency=plan.frequency)
+            replacing_audio(output, facts)
+            if as_audio
+            else replacing_recording(
+                output, source.name, settings | facts, frequency=plan.frequency
+            )
         )
         picture = plot and EnvelopePlot(source, plan.carrier_hz, plan.decimate)
         totals, watch = Totals(), CarrierWatch(plan)
@@ -107,6 +117,8 @@ def command(
             writer.update(carrier_amplitude=facts["carrier_amplitude"], carrier_warning=misfit)
         if plot and picture:
             picture.save(plot)
+    if as_audio and writer:
+        facts["audio"] = writer.metadata["audio"]
     _report(facts, totals, as_json, to_stderr=bool(output and is_dash(output)))
     if totals.lost or source.gaps:
         click.get_current_context().exit(EXIT_VALUES_LOST)
@@ -187,4 +199,7 @@ def _report(facts: dict[str, Any], totals: Totals, as_json: bool, *, to_stderr: 
         lines.append(
             "Flags     " + ", ".join(f"{n:,} {word}" for word, n in totals.flagged.items())
         )
+    if audio := facts.get("audio"):
+        swing = f"{audio['full_scale']:.4g}{unit}"
+        lines.append(f"Audio     {audio['rate_hz']} Hz; full scale is {swing} about the mean")
     click.echo("\n".join(lines), err=to_stderr)

@@ -6,11 +6,18 @@ from contextlib import suppress
 from pathlib import Path
 
 import click
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
 
 from tkp_host.cli import options
+from tkp_host.views.virtual_pins import PinWatch
 from tkp_host.virtual import VirtualBoard
 from tkp_host.virtual.ports import TRANSPORTS
 from tkp_host.virtual.process import RUNTIMES
+
+_LIVE_S = 0.08  # Shorter than the LED's flash.
+_LOOK_S = 0.2
 
 
 @click.command()
@@ -45,7 +52,10 @@ def command(
     transport: str | None,
     no_firmware: bool,
 ) -> None:
-    """Run a virtual board until stopped. Its serial device is the first line printed."""
+    """Run a virtual board until stopped. Its serial device is the first line printed.
+
+    Once it is a node, its alarm pin, LED and output are shown on standard error.
+    """
     virtual = VirtualBoard(
         signal or "sine",
         board=board,
@@ -64,6 +74,19 @@ def command(
         click.echo(
             f"A virtual {virtual.spec.title} on {virtual.runtime}. Ctrl-C ends it.", err=True
         )
+        _show_pins(virtual)
+
+
+def _show_pins(virtual: VirtualBoard) -> None:
+    """A terminal gets a live line too, which then has the output."""
+    console, watch = Console(stderr=True, markup=False, highlight=False), PinWatch(virtual)
+    is_live = console.is_terminal and not console.is_dumb_terminal
+    with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live:
         while True:
-            time.sleep(0.2)
+            time.sleep(_LIVE_S if is_live else _LOOK_S)
             virtual.check()
+            for line in watch.news(with_output=not is_live):
+                console.print(line, soft_wrap=True)
+            if is_live:
+                panel = watch.panel(ascii_only=console.options.ascii_only)
+                live.update(Text(panel, no_wrap=True), refresh=True)

@@ -70,8 +70,8 @@ class BoardSource(Source):
         with suppress(OSError):  # If it is gone, `status` says so.
             self._requests.send((request, *arguments))
 
-    def take_snapshot(self, time_s: float) -> None:
-        self.ask("take_snapshot")
+    def take_snapshot(self, time_s: float, for_spectrum: bool = False) -> None:
+        self.ask("take_snapshot", for_spectrum)
 
     def close(self, reason: str = "window closed") -> None:
         """Ends the stream and the recording, once the last values have come."""

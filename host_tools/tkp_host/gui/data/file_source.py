@@ -1,58 +1,91 @@
 """A recording as a source. A compact one stays on the disk."""
 
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tkp.plan.geometry import Plan
 from tkp_host.errors import InputError, SettingsError
 from tkp_host.files import Recording, npy, open_source, read_recording
+from tkp_host.files import Source as Samples
 from tkp_host.files.recording.raw import raw_path
+from tkp_host.files.signal import sensor_scale
 from tkp_host.gui.data.history import History, Segment
 from tkp_host.gui.data.messages import Notice
 from tkp_host.gui.data.rows import Rows
 from tkp_host.gui.data.snapshot import Snapshot, samples_wanted
 from tkp_host.gui.data.source import Source
-from tkp_host.gui.data.wording import settings_label
+from tkp_host.gui.data.wording import duration, settings_label
+from tkp_host.sensor import Sensor
 
 _SCAN_VALUES = 1 << 18
 _FINEST_BINS_OF_A_FILE = 1 << 17
 
 
 class FileSource(Source):
-    def __init__(self, path: Path, carrier_hz: float | None = None) -> None:
-        super().__init__()
-        self.path = path
-        self.recording = recording = read_recording(path)
-        metadata = recording.metadata
-        self.title = path.name
-        self.unit = str(metadata.get("unit") or "")
-        self.segment = _segment_of(recording, carrier_hz)
-        self.history = _history_of(recording, path)
-        self.history.begin(self.segment)
-        self.can_snapshot = raw_path(path).is_file() and bool(self.segment.carrier_hz)
-        self.notices += (Notice(warning, is_problem=True) for warning in recording.warnings)
+    """`sensor` converts a recording that is in volts."""
 
-    def take_snapshot(self, time_s: float) -> None:
+    _open_samples: Callable[[], AbstractContextManager[Samples]]
+
+    def __init__(
+        self, path: Path, carrier_hz: float | None = None, sensor: str | None = None
+    ) -> None:
+        super().__init__()
+        self.title = path.name
+        self._show(_converted(read_recording(path), path, sensor), path, carrier_hz)
+        self._open_samples = partial(open_source, raw_path(path), sensor=sensor)
+        self.can_snapshot = raw_path(path).is_file() and bool(self.segment.carrier_hz)
+
+    def take_snapshot(self, time_s: float, for_spectrum: bool = False) -> None:
         carrier_hz = self.segment.carrier_hz
         assert carrier_hz
         origin_s = self.recording.metadata.get("raw_start_s", 0.0)
-        with open_source(raw_path(self.path)) as raw:
-            count, at = samples_wanted(raw.fs, carrier_hz), round((time_s - origin_s) * raw.fs)
+        with self._open_samples() as raw:
+            count = samples_wanted(raw.fs, carrier_hz, for_spectrum)
+            at = round((time_s - origin_s) * raw.fs) - samples_wanted(raw.fs, carrier_hz) // 2
             near = min(raw.stretches(), key=lambda part: max(part.start - at, at - part.stop))
-            start = max(min(at - count // 2, near.stop - count), near.start)
+            start = max(min(at, near.stop - count), near.start)
             samples = raw.fetch(start, min(start + count, near.stop))
-            assert raw.clip_levels
+            limits = raw.clip_levels or (-np.inf, np.inf)
             band_hz = self.recording.metadata.get("band_hz")
-            start_s = origin_s + raw.time_of(start)
+            start_s = origin_s + start / raw.fs
             self.snapshot = Snapshot(
-                start_s, raw.fs, samples, raw.clip_levels, raw.unit, carrier_hz, band_hz
+                start_s, raw.fs, samples, limits, raw.unit, carrier_hz, band_hz
             ).with_envelope(self.history.past())
 
+    def _show(self, recording: Recording, path: Path, carrier_hz: float | None) -> None:
+        metadata, time_s = recording.metadata, recording.time_s
+        self.history = history_of(Rows.of(recording), path, recording.time_s)
+        self.recording = recording
+        self.unit = str(metadata.get("unit") or "")
+        self.segment = _segment_of(recording, carrier_hz)
+        self.history.begin(self.segment)
+        self.notices += (Notice(warning, is_problem=True) for warning in recording.warnings)
+        self.facts = [f"{len(time_s):,} values in {duration(time_s[-1] - time_s[0])}"]
+        self.facts += [self.segment.label] * bool(self.segment.label)
+        self.ending = [f"ended: {metadata['reason']}"] if "reason" in metadata else []
+        if isinstance(lost := metadata.get("lost"), int):
+            self.ending.append(f"{lost:,} lost")
+            self.has_losses = bool(lost)
 
-def _history_of(recording: Recording, path: Path) -> History:
-    rows = Rows.of(recording)
+
+def _converted(recording: Recording, path: Path, sensor_text: str | None) -> Recording:
+    if sensor_text is None:
+        return recording
+    sensor, unit = Sensor.parse(sensor_text), str(recording.metadata.get("unit") or "")
+    envelope = recording.envelope * sensor_scale(sensor, unit, str(path))
+    return replace(
+        recording, envelope=envelope, metadata=recording.metadata | {"unit": sensor.unit}
+    )
+
+
+def history_of(rows: Rows, path: Path, mapped: NDArray) -> History:
+    """`mapped` is an array of the file's own, whose pages are given back as they have been read."""
     if not rows.size:
         raise InputError(f"{path} holds no values: record it again")
     duration_s = float(rows.time_s[-1] - rows.time_s[0])
@@ -66,7 +99,7 @@ def _history_of(recording: Recording, path: Path) -> History:
                 "split the file there, or use the original"
             )
         history.append(rows.cut(start, start + _SCAN_VALUES))
-        npy.release(recording.time_s)
+        npy.release(mapped)
     return history
 
 

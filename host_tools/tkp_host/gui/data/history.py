@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 from tkp.plan.geometry import Plan
 from tkp_host.gui.data.rows import Pages, Rows, Shelf
+from tkp_host.gui.data.sums import Marks, Sums
 
 _KEPT_VALUES = 1 << 22  # 42 s at 100,000 values a second.
 _KEPT_BINS = 1 << 19  # 2 minutes of the finest bins, then 34 minutes, 9 hours and 6 days.
@@ -21,6 +22,7 @@ _LEVELS = 4
 _LEVEL_RATIO = 16
 _BATCH_BINS = 256  # Binning waits for this many of the finest, to spread numpy's overhead.
 _KEPT_SEGMENTS = 1000
+_MOST_SCANNED_ROWS = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Past:
     levels: Sequence[Pages]
     widths_s: Sequence[float]
     segments: Sequence[Segment]
+    marks: Marks
 
     @property
     def is_empty(self) -> bool:
@@ -80,6 +83,26 @@ class Past:
         pages = self.levels[0]
         stop = pages.rows_before(stop_s)
         return pages.cut(max(pages.rows_before(start_s), stop - most), stop)
+
+    def extremes(self, start_s: float, stop_s: float) -> tuple[float, float]:
+        """The lowest and highest value in this time; NaN if there is none."""
+        rows = self.finest(start_s, math.nextafter(stop_s, math.inf), _MOST_SCANNED_ROWS)
+        return (float(rows.low.min()), float(rows.high.max())) if rows.size else (math.nan,) * 2
+
+    def mean(self, start_s: float, stop_s: float) -> float:
+        """Of the values in this time, less its ends where only extremes are left; else NaN."""
+        first, end = (bisect_right(self.marks[:, 0], time_s) for time_s in (start_s, stop_s))
+        total = count = 0.0
+        ends = [(math.nextafter(start_s, -math.inf), stop_s)]
+        if first < end:
+            _, total, count = self.marks[end - 1] - self.marks[first]
+            ends = [(ends[0][0], self.marks[first, 0]), (self.marks[end - 1, 0], stop_s)]
+        for after_s, until_s in ends:
+            if self.levels[0].reaches_back_to(after_s):
+                times_s = (math.nextafter(time_s, math.inf) for time_s in (after_s, until_s))
+                values = self.levels[0].cut(*map(self.levels[0].rows_before, times_s)).high
+                total, count = total + values.sum(dtype=float), count + len(values)
+        return float(total / count) if count else math.nan
 
     def around(self, time_s: float) -> Rows:
         """The rows on either side of this time."""
@@ -123,6 +146,7 @@ class History:
         self._bins = [Shelf(kept_bins) for _ in self._widths_s]
         self._unbinned: list[list[Rows]] = [[] for _ in self._widths_s]
         self._segments: deque[Segment] = deque(maxlen=_KEPT_SEGMENTS)
+        self._sums = Sums()
         self._lock = threading.Lock()
 
     def begin(self, segment: Segment) -> None:
@@ -135,6 +159,7 @@ class History:
         with self._lock:
             if isinstance(self._values, Shelf):
                 self._values.append(rows)
+            self._sums.add(rows)
             waiting = self._unbinned[0]
             waiting.append(rows)
             if rows.time_s[-1] - waiting[0].time_s[0] >= _BATCH_BINS * self._widths_s[0]:
@@ -144,7 +169,7 @@ class History:
         with self._lock:
             values = self._values.pages() if isinstance(self._values, Shelf) else self._values
             levels = [values, *(shelf.pages() for shelf in self._bins)]
-            return Past(levels, [0.0, *self._widths_s], tuple(self._segments))
+            return Past(levels, [0.0, *self._widths_s], tuple(self._segments), self._sums.marks)
 
     def _bin(self, now_s: float) -> None:
         """Stores every bin that has ended."""

@@ -10,12 +10,14 @@ from tkp_host.analysis import Decay, Line, amplitude_spectrum, fit_decay, reach_
 from tkp_host.block import Flag
 from tkp_host.errors import InputError
 from tkp_host.gui.data.history import Past
-from tkp_host.gui.data.wording import duration, moment
+from tkp_host.gui.data.wording import duration, moment, steady_quantity
 from tkp_host.units import quantity
 
 _MOST_FITTED_ROWS = 1 << 16
 _MOST_SPECTRUM_VALUES = 1 << 18
 _LISTED_LINES = 3
+_LATEST_S = 0.25
+_LATEST_SHARE = 0.1
 _UNKNOWN = "–"
 
 
@@ -50,6 +52,29 @@ class Reading:
             )
             texts["Q"] = f"{decay.q:.{decimals}f} ± {max(decay.q_error, 0.01):.{decimals}f}"
         return texts
+
+
+@dataclass(frozen=True)
+class Levels:
+    """`latest` is the mean at the end of a stretch, and the others cover all of it. NaN: none."""
+
+    latest: float
+    lowest: float
+    mean: float
+    highest: float
+
+    def texts(self, unit: str) -> list[str]:
+        levels = (self.latest, self.lowest, self.mean, self.highest)
+        return [_UNKNOWN if math.isnan(level) else steady_quantity(level, unit) for level in levels]
+
+
+def levels_of(past: Past, start_s: float, stop_s: float, spread: Past | None = None) -> Levels:
+    """`spread` has the extremes, if the values of `past` are themselves means."""
+    stop_s = min(stop_s, past.last_s)
+    latest = past.mean(stop_s - min(_LATEST_S, _LATEST_SHARE * (stop_s - start_s)), stop_s)
+    lowest, highest = (spread or past).extremes(start_s, stop_s)
+    latest = level_at(past, stop_s) if math.isnan(latest) else latest
+    return Levels(latest, lowest, past.mean(start_s, stop_s), highest)
 
 
 def read_cursors(past: Past, times_s: tuple[float, float]) -> Reading:
@@ -123,6 +148,13 @@ def spectrum_of(past: Past, start_s: float, stop_s: float) -> ViewSpectrum:
         spectrum.lines((0, top_hz), _LISTED_LINES),
         count / segment.values_per_s,
     )
+
+
+def spectrum_of_samples(samples: NDArray[np.float64], fs_hz: float) -> ViewSpectrum:
+    spectrum = amplitude_spectrum(samples, fs_hz)
+    lines = spectrum.lines((0, fs_hz / 2), _LISTED_LINES)
+    span_s = len(samples) / fs_hz
+    return ViewSpectrum(spectrum.frequency_hz[1:], spectrum.amplitude[1:], lines, span_s)
 
 
 def _quick_length(most: int) -> int:

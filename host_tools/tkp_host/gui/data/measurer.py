@@ -2,12 +2,18 @@
 
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from copy import copy
 from dataclasses import dataclass
 
 from tkp_host.errors import InputError
-from tkp_host.gui.data.history import Past
-from tkp_host.gui.data.measure import Reading, ViewSpectrum, read_cursors, spectrum_of
-from tkp_host.gui.data.scale import Range
+from tkp_host.gui.data.measure import (
+    Levels,
+    Reading,
+    ViewSpectrum,
+    levels_of,
+    read_cursors,
+    spectrum_of,
+)
 from tkp_host.gui.data.view import View
 
 _REST_S = 0.2  # While only the values change. Figures that change faster cannot be read.
@@ -17,6 +23,7 @@ _REST_S = 0.2  # While only the values change. Figures that change faster cannot
 class Measured:
     """Each is None unless it was asked for. A text says why there is no spectrum."""
 
+    levels: Levels | None = None
     reading: Reading | None = None
     spectrum: ViewSpectrum | str | None = None
 
@@ -38,14 +45,15 @@ class Measurer:
         is_rested = view.is_paused or time.monotonic() > self._asked_at_s + _REST_S
         if asked != self._asked and is_rested and not self._running:
             self._asked, self._asked_at_s = asked, time.monotonic()
-            times_s = (view.start_s, view.stop_s) if spectrum else None
-            self._running = self._pool.submit(_measure, view.past, view.cursors_s, times_s)
+            self._running = self._pool.submit(_measure, copy(view), spectrum)
         return self._latest
 
 
-def _measure(past: Past, cursors_s: Range | None, spectrum_times_s: Range | None) -> Measured:
-    reading = read_cursors(past, cursors_s) if cursors_s else None
+def _measure(view: View, with_spectrum: bool) -> Measured:
+    levels = levels_of(view.past, view.start_s, view.stop_s, view.source.spread)
+    reading = read_cursors(view.past, view.cursors_s) if view.cursors_s else None
     try:
-        return Measured(reading, spectrum_of(past, *spectrum_times_s) if spectrum_times_s else None)
+        spectrum = spectrum_of(view.past, view.start_s, view.stop_s) if with_spectrum else None
     except InputError as error:
-        return Measured(reading, str(error))
+        return Measured(levels, reading, str(error))
+    return Measured(levels, reading, spectrum)

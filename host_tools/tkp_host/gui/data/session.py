@@ -103,11 +103,11 @@ class Session:
         self._recorder.stop("stopped", **self._health())
         self._report()
 
-    def take_snapshot(self) -> None:
+    def take_snapshot(self, for_spectrum: bool = False) -> None:
         info = self._feed.info
-        if self.ending or self._raw_wanted or not self._feed.connected:
+        wanted = samples_wanted(info.fs_hz, info.carrier_hz, for_spectrum)
+        if self.ending or self._raw_wanted >= wanted or not self._feed.connected:
             return
-        wanted = samples_wanted(info.fs_hz, info.carrier_hz)
         if not self._job.raw:
             with suppress(BoardError):  # The feed finds out by itself why the stream is over.
                 self._feed.stream.request_raw(wanted)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from tkp_host.block import RawSamples, longest_run
 from tkp_host.errors import InputError, SettingsError
 from tkp_host.gui.data.history import Past
+from tkp_host.gui.data.measure import ViewSpectrum, spectrum_of_samples
 from tkp_host.gui.data.rows import Rows
 from tkp_host.link import StreamInfo
 from tkp_host.reference import find_carrier
@@ -18,16 +19,19 @@ from tkp_host.units import quantity, with_prefix
 _CYCLES = 12
 _FEWEST_SAMPLES = 256
 _MOST_SAMPLES = 1 << 15
+_SPECTRUM_SAMPLES = 1 << 13
+_LONGEST_SPECTRUM_S = 2.0
 _WRONG_CARRIER = 0.05  # So far off, the envelope reads about 0.6 % low.
 
 
-def samples_wanted(fs_hz: float, carrier_hz: float) -> int:
-    return min(max(round(_CYCLES * fs_hz / carrier_hz), _FEWEST_SAMPLES), _MOST_SAMPLES)
+def samples_wanted(fs_hz: float, carrier_hz: float, for_spectrum: bool = False) -> int:
+    fewest = min(_SPECTRUM_SAMPLES, round(_LONGEST_SPECTRUM_S * fs_hz)) if for_spectrum else 0
+    return min(max(round(_CYCLES * fs_hz / carrier_hz), _FEWEST_SAMPLES, fewest), _MOST_SAMPLES)
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """`limits` are the ends of the ADC's range, in the samples' unit."""
+    """`limits` are the ends of the ADC's range, in the samples' unit; infinite if unknown."""
 
     start_s: float
     fs_hz: float
@@ -54,6 +58,19 @@ class Snapshot:
 
     def with_envelope(self, past: Past) -> "Snapshot":
         return replace(self, envelope=past.trace(self.start_s, self.stop_s, len(self.samples)))
+
+    @cached_property
+    def spectrum(self) -> ViewSpectrum | str:
+        """The signal's own, or why there is none."""
+        try:
+            return spectrum_of_samples(self.samples, self.fs_hz)
+        except InputError:
+            return f"{len(self.samples)} samples in a row are too few"
+
+    @cached_property
+    def beginning(self) -> "Snapshot":
+        """What a plot shows of it: the cycles of one that was made for a spectrum run together."""
+        return replace(self, samples=self.samples[: samples_wanted(self.fs_hz, self.carrier_hz)])
 
     def outline(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The envelope above and below the bias, where the samples' peaks should touch it."""
@@ -86,7 +103,8 @@ class Snapshot:
     def shown_range(self) -> tuple[float, float]:
         """The ADC's whole range, unless the signal would be lost in it."""
         low, high = self.limits
-        swing = max(float(np.ptp(self.samples)), (high - low) / 400)
+        least = (high - low) / 400 if high - low < np.inf else 1e-12
+        swing = max(float(np.ptp(self.samples)), least)
         if swing < (high - low) / 10:
             return self.bias - swing, self.bias + swing
         margin = (high - low) / 20

@@ -1,6 +1,7 @@
 """Which part of a source is in view, and on what scale."""
 
 from tkp_host.gui.data.history import Past
+from tkp_host.gui.data.rows import Rows
 from tkp_host.gui.data.scale import Range
 from tkp_host.gui.data.source import Source
 from tkp_host.gui.data.trigger import Trigger, TriggerSettings
@@ -32,7 +33,12 @@ class View:
     @property
     def content(self) -> tuple[float, ...]:
         """It changes whenever the values in view do."""
-        return self.start_s, self.span_s, min(self.past.last_s, self.stop_s)
+        return self.start_s, self.span_s, min(self.past.last_s, self.stop_s), self.source.revision
+
+    def spread(self, columns: int) -> Rows | None:
+        """The extremes around the values in view, if those are means."""
+        spread = self.source.spread
+        return spread.trace(self.start_s, self.stop_s, columns) if spread else None
 
     def advance(self) -> None:
         if self.is_paused:

@@ -3,10 +3,11 @@
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QStatusBar, QToolButton
 
-from tkp_host.gui.data.file_source import FileSource
 from tkp_host.gui.data.messages import Notice, Status
+from tkp_host.gui.data.source import Source
 from tkp_host.gui.data.wording import duration
 from tkp_host.gui.widgets.fields import ShortLabel, plain_label
+from tkp_host.views.stream_text import describe_engine
 
 _NEWS_MS = 8000
 _MOST_LINES = 3
@@ -75,19 +76,13 @@ class HealthBar(QStatusBar):
             f"{status.bad_frames:,} bad frames",
             f"{info.values_per_s:,.{0 if info.values_per_s >= 100 else 2}f} values/s",
             f"link {info.bytes_per_s(raw=status.is_raw) / info.link_bytes_per_s:.0%}",
-            f"CPU {status.cpu_load:.0%} ({info.kernel})",
+            f"CPU {status.cpu_load:.0%} ({info.kernel}, {describe_engine(vars(info))})",
             status.describe_clock(),
         ]
         self.link.setText(
             "  ·  ".join(filter(None, parts)), alarm=bool(status.lost or status.bad_frames)
         )
 
-    def display_file(self, source: FileSource) -> None:
-        time_s, metadata = source.recording.time_s, source.recording.metadata
-        parts = [f"{len(time_s):,} values in {duration(time_s[-1] - time_s[0])}"]
-        parts += [source.segment.label] * bool(source.segment.label)
-        self.state.setText("  ·  ".join(parts))
-        parts = [f"ended: {metadata['reason']}"] if "reason" in metadata else []
-        if isinstance(lost := metadata.get("lost"), int):
-            parts.append(f"{lost:,} lost")
-        self.link.setText("  ·  ".join(parts), alarm=bool(lost))
+    def display_file(self, source: Source) -> None:
+        self.state.setText("  ·  ".join(source.facts))
+        self.link.setText("  ·  ".join(source.ending), alarm=source.has_losses)

@@ -1,4 +1,4 @@
-"""The panels below the envelope: its spectrum, and a snapshot of the raw samples."""
+"""The panels below the envelope: its spectrum, and a snapshot's spectrum and samples."""
 
 import numpy as np
 import pyqtgraph as pg
@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QHBoxLayout, QLabel, QToolButton, QVBoxLayout, QWi
 from tkp_host.gui.data.measure import ViewSpectrum
 from tkp_host.gui.data.snapshot import Snapshot
 from tkp_host.gui.widgets.fields import ShortLabel
-from tkp_host.gui.widgets.items import Axis, theme_colour
+from tkp_host.gui.widgets.items import Axis, Bands, theme_colour
 from tkp_host.gui.widgets.plot import Plot
-from tkp_host.views.figure import BLUE, RED
+from tkp_host.views.figure import BLUE, GREEN, RED
 
 _SPECTRUM_COLUMNS = 1000
 _SPECTRUM_DECADES = 5
@@ -34,10 +34,16 @@ class Detail(QWidget):
         layout.addLayout(self.heading)
         layout.addWidget(plot, 1)
 
+    def add_button(self, action: QAction) -> None:
+        self.button = QToolButton()
+        self.button.setDefaultAction(action)
+        self.heading.addWidget(self.button)
+        self.caption.setText("waiting for samples")
+
 
 class SpectrumPanel(Detail):
-    def __init__(self, unit: str) -> None:
-        super().__init__("Spectrum", Plot("Spectrum", Axis("bottom", "Hz"), Axis("left", unit)))
+    def __init__(self, unit: str, title: str = "Spectrum") -> None:
+        super().__init__(title, Plot(title, Axis("bottom", "Hz"), Axis("left", unit)))
         self._unit = unit
         self.shown: ViewSpectrum | str | None = None
         self.plot.bottom_axis.set_log(True)
@@ -71,14 +77,25 @@ class SpectrumPanel(Detail):
         self.peaks.setData(np.log10([line.frequency_hz for line in spectrum.lines]), peaks)
 
 
+class SignalPanel(SpectrumPanel):
+    """Always logarithmic: a resonance that a fault strikes lies far below the hum."""
+
+    def __init__(self, unit: str, again: QAction) -> None:
+        super().__init__(unit, "Signal")
+        self.add_button(again)
+        self.band = self.plot.add(Bands(GREEN))
+
+    def draw_snapshot(self, snapshot: Snapshot | None) -> None:
+        if snapshot and snapshot.spectrum is not self.shown:
+            self.draw(snapshot.spectrum, is_log=True)
+            self.band.set_spans([np.log10(snapshot.band_hz)] if snapshot.band_hz else [])
+
+
 class RawPanel(Detail):
     def __init__(self, unit: str, again: QAction) -> None:
         super().__init__("Raw", Plot("Raw samples", Axis("bottom", "s"), Axis("left", unit)))
         self.shown: Snapshot | None = None
-        self.button = QToolButton()
-        self.button.setDefaultAction(again)
-        self.heading.addWidget(self.button)
-        self.caption.setText("waiting for samples")
+        self.add_button(again)
         self.samples = self.plot.add_curve(theme_colour(QPalette.ColorRole.Text, 90))
         self.outline = [self.plot.add_curve(BLUE) for _ in range(2)]
         self.clipped = self.plot.add_dots(RED)
@@ -95,7 +112,8 @@ class RawPanel(Detail):
         for curve, side in zip(self.outline, snapshot.outline(), strict=True):
             curve.setData(snapshot.envelope.time_s - snapshot.start_s, side)
         for rail, limit in zip(self.rails, snapshot.limits, strict=True):
-            rail.setValue(limit)
+            rail.setVisible(bool(np.isfinite(limit)))
+            rail.setValue(limit if np.isfinite(limit) else 0)
         self.plot.show_range((0, snapshot.stop_s - snapshot.start_s), snapshot.shown_range())
         faults = snapshot.faults()
         self.caption.setText("; ".join([*faults, snapshot.summary()]), alarm=bool(faults))

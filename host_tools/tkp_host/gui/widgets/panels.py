@@ -1,30 +1,28 @@
 """The groups of controls beside the plots."""
 
-from dataclasses import replace
 from functools import partial
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import (
-    QCheckBox,
     QComboBox,
     QFormLayout,
     QLabel,
-    QLineEdit,
-    QPushButton,
     QSpinBox,
     QWidget,
 )
 
-from tkp_host.errors import SettingsError
-from tkp_host.gui.data.measure import Reading
-from tkp_host.gui.data.messages import Status
+from tkp_host.gui.data.measure import Levels, Reading
 from tkp_host.gui.data.scale import Scale
 from tkp_host.gui.data.trigger import TriggerSettings
 from tkp_host.gui.data.view import View
 from tkp_host.gui.data.wording import parse_level
-from tkp_host.gui.widgets.fields import Entry, plain_label
-from tkp_host.units import parse_frequency, quantity, with_prefix
+from tkp_host.gui.widgets.fields import Entry, ShortLabel, plain_label
+from tkp_host.printable import printable
+from tkp_host.units import quantity
 from tkp_host.views.figure import RED
+
+_LARGE = 2.6  # Times the usual size of text, where the unit leaves room for that.
+_LARGE_CHARACTERS = 24
 
 
 class Panel(QWidget):
@@ -49,57 +47,23 @@ class Panel(QWidget):
             field.refused.connect(self.refused)
 
 
-class BoardPanel(Panel):
-    """An empty field is automatic, and shows in grey what the board chose."""
+class LevelPanel(Panel):
+    def __init__(self, unit: str) -> None:
+        super().__init__("Level")
+        self._unit = printable(unit)
+        self.latest, *self.figures = (ShortLabel() for _ in range(4))
+        font = self.latest.font()
+        font.setPointSizeF(font.pointSizeF() * min(_LARGE, _LARGE_CHARACTERS / (7 + len(unit))))
+        font.setBold(True)
+        self.latest.setFont(font)
+        self.latest.setAccessibleName("Level")
+        self.form.addRow(self.latest)
+        for title, label in zip(("Minimum", "Mean", "Maximum"), self.figures, strict=True):
+            self.add_row(title, label)
 
-    applied = Signal(object)
-
-    def __init__(self, status: Status) -> None:
-        super().__init__("Board")
-        self._settings = settings = status.settings
-        self.rate, self.carrier, self.decimate = fields = [QLineEdit() for _ in range(3)]
-        self.rate.setText(with_prefix(settings.fs, "S/s", 12) if settings.fs else "")
-        self.carrier.setText(with_prefix(settings.carrier, "Hz", 12) if settings.carrier else "")
-        self.decimate.setText(str(settings.decimate or ""))
-        self.frequency = QCheckBox("Stream the frequency")
-        self.frequency.setToolTip("Plot the instantaneous frequency too, and use it for Q")
-        self.frequency.setChecked(settings.frequency)
-        self.button = QPushButton("Apply")
-        self.button.setToolTip("Stream with these settings (Enter in a field)")
-        self.add_row("Rate", self.rate, "Samples a second, such as 100k. Empty: the board's usual")
-        self.add_row("Carrier", self.carrier, "Such as 2.4k. Empty: measured at each Apply")
-        self.add_row("Decimation", self.decimate, "Samples to a value. Empty: what fits the link")
-        self.form.addRow(self.frequency)
-        self.form.addRow(self.button)
-        self.button.clicked.connect(self._apply)
-        for field in fields:
-            field.returnPressed.connect(self.button.click)
-
-    def display(self, status: Status) -> None:
-        info = status.info
-        self.rate.setPlaceholderText(f"auto: {with_prefix(info.fs_hz, 'S/s', 5)}")
-        self.carrier.setPlaceholderText(f"auto: {with_prefix(info.carrier_hz, 'Hz', 5)}")
-        self.decimate.setPlaceholderText(f"auto: {info.decimate}")
-        self.button.setEnabled(not status.is_changing)
-        self.button.setText("Start again" if status.ending else "Apply")
-
-    def _apply(self) -> None:
-        texts = (field.text().strip() for field in (self.rate, self.carrier, self.decimate))
-        rate, carrier, decimate = ("" if text.lower() == "auto" else text for text in texts)
-        try:
-            if decimate and not (decimate.isdecimal() and len(decimate) < 20):
-                raise SettingsError(f"{decimate!r} is not a decimation: give a whole number")
-            settings = replace(
-                self._settings,
-                fs=parse_frequency(rate) if rate else None,
-                carrier=parse_frequency(carrier) if carrier else None,
-                decimate=int(decimate) if decimate else None,
-                frequency=self.frequency.isChecked(),
-            )
-        except SettingsError as error:
-            self.refused.emit(f"Not changed: {error}")
-        else:
-            self.applied.emit(settings)
+    def display(self, levels: Levels) -> None:
+        for label, text in zip((self.latest, *self.figures), levels.texts(self._unit), strict=True):
+            label.setText(text)
 
 
 class ScalePanel(Panel):

@@ -1,5 +1,7 @@
 """The envelope and the frequency against time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
@@ -12,7 +14,7 @@ from tkp_host.gui.data.scale import Range, Scale
 from tkp_host.gui.data.view import View
 from tkp_host.gui.widgets.items import Axis, Bands, theme_colour
 from tkp_host.gui.widgets.plot import Plot
-from tkp_host.views.figure import BLUE, GREEN, ORANGE, PURPLE, RED
+from tkp_host.views.figure import BLUE, GREEN, GREY, ORANGE, PURPLE, RED
 
 _DOTTED_BELOW_ROWS = 80
 
@@ -40,6 +42,10 @@ class EnvelopePlot(TimePlot):
 
     def __init__(self, unit: str) -> None:
         super().__init__("Envelope", Axis("left", unit), BLUE)
+        self.alarms = self.add(Bands(PURPLE))
+        self.extremes = [self.add_curve(GREY) for _ in range(2)]
+        for curve in self.extremes:
+            curve.setZValue(-1)
         self.dots = self.add_dots(BLUE)
         self.clipped = self.add(pg.PlotCurveItem(pen=pg.mkPen(RED, width=4)))
         self.fit = self.add_curve(theme_colour(QPalette.ColorRole.Text), style=Qt.PenStyle.DashLine)
@@ -64,6 +70,11 @@ class EnvelopePlot(TimePlot):
         self._draw_lines(view, scale)
         time_s = np.linspace(decay.start_s, decay.stop_s, 60) if decay else np.empty(0)
         self.fit.setData(time_s, scale.height(decay.envelope_at(time_s)) if decay else time_s)
+
+    def draw_log(self, scale: Scale, spread: Rows, alarms_s: Sequence[Range]) -> None:
+        for curve, side in zip(self.extremes, (spread.low, spread.high), strict=True):
+            curve.setData(*zigzag(spread, scale.height(side), scale.height(side)))
+        self.alarms.set_spans(alarms_s)
 
     def _draw_clipping(self, trace: Rows, high: np.ndarray, pixel_s: float) -> None:
         """A short red stroke on each clipped value."""

@@ -48,11 +48,14 @@ class Toolbar(QToolBar):
         self.addSeparator()
         self.cursors = self._toggle("Cursors", "Two cursors, their differences and Q", "C")
         self.spectrum = self._toggle("Spectrum", "The spectrum of the envelope in view", "S")
-        self.raw = self._toggle("Raw", "A snapshot of the ADC's samples under their envelope", "R")
+        self.signal = self._toggle(
+            "Signal", "The signal's own spectrum, to choose a band from", "G"
+        )
+        self.raw = self._toggle("Raw", "A snapshot of the samples under their envelope", "R")
         self.addSeparator()
         self.panel = self._toggle("Panel", "Show or hide the side panel", "P")
         self.help = self._button("Keys", "List the keys", "F1")
-        self.again = self._key("Again", "Take a new raw snapshot", "N")
+        self.again = self._key("Again", "Take new samples for Signal and Raw", "N")
         self.trigger = self._key("Trigger", "Trigger on or off, or arm a single sweep again", "T")
         self.shorter = self._key("Zoom in", "A shorter span", "+", "=")
         self.longer = self._key("Zoom out", "A longer span", "-")

@@ -15,16 +15,18 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from tkp_host.errors import SettingsError
 from tkp_host.gui.data.board_source import BoardSource
-from tkp_host.gui.data.file_source import FileSource
 from tkp_host.gui.data.messages import EXPLAINED, Notice
 from tkp_host.gui.data.scale import Scale
+from tkp_host.gui.data.signal_source import SignalSource
 from tkp_host.gui.data.view import View
 from tkp_host.gui.picture import save_picture
 from tkp_host.gui.widgets import saving
 from tkp_host.gui.widgets.bars import Banner, HealthBar
-from tkp_host.gui.widgets.panels import BoardPanel, CursorPanel, Panel, ScalePanel, TriggerPanel
+from tkp_host.gui.widgets.panels import CursorPanel, LevelPanel, Panel, ScalePanel, TriggerPanel
 from tkp_host.gui.widgets.plots import Plots
+from tkp_host.gui.widgets.settings_panel import SettingsPanel
 from tkp_host.gui.widgets.toolbar import Toolbar
 from tkp_host.link import StreamSettings
 from tkp_host.printable import printable
@@ -51,14 +53,16 @@ class Window(QMainWindow):
         self.tools, self.banner, self.health = Toolbar(self), Banner(), HealthBar()
         self.plots = Plots(view, scale, self.tools.again)
         self.scale_panel, self.cursor_panel = ScalePanel(scale, self.source.unit), CursorPanel()
-        panels: list[Panel] = [self.cursor_panel, self.scale_panel]
+        self.level_panel = LevelPanel(self.source.unit)
+        panels: list[Panel] = [self.level_panel, self.cursor_panel, self.scale_panel]
         if isinstance(self.source, BoardSource):
             panels += self._add_board_controls(self.source)
         else:
             for action in (self.tools.pause, self.tools.record, self.tools.trigger):
                 action.setVisible(False)
-        if isinstance(self.source, FileSource):
             self.health.display_file(self.source)
+        if isinstance(self.source, SignalSource):
+            panels.append(self._add_tracking_controls(self.source))
         self._lay_out(panels)
         self._connect(panels)
         self._timer = QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
@@ -75,12 +79,14 @@ class Window(QMainWindow):
             notice = self.source.notices.popleft()
             self.banner.tell(notice)
             self._on_notice(notice)
-        self.plots.show_details(spectrum=tools.spectrum.isChecked(), raw=tools.raw.isChecked())
+        self.plots.show_details(**self._details())
         self.plots.draw()
         self.side.setVisible(tools.panel.isChecked())
         self.cursor_panel.setVisible(self.plots.reading is not None)
         if self.plots.reading:
             self.cursor_panel.display(self.plots.reading, view)
+        if self.plots.levels:
+            self.level_panel.display(self.plots.levels)
         self.scale_panel.display()
         tools.display_span(view.span_s)
         tools.pause.setChecked(view.is_paused)
@@ -100,14 +106,14 @@ class Window(QMainWindow):
         event.accept()
 
     def _add_board_controls(self, board: BoardSource) -> list[Panel]:
-        self.trigger_panel, self.board_panel = TriggerPanel(self.view), BoardPanel(board.status)
+        self.trigger_panel = TriggerPanel(self.view)
+        self.board_panel = SettingsPanel(board.status.settings, of_board=True)
 
         def apply(settings: StreamSettings) -> None:
             self.plots.envelope.setFocus()
             self.banner.dismiss()
             board.ask("change", settings)
-            if self.tools.raw.isChecked():
-                self._take_snapshot()
+            self._take_snapshot()
 
         def record() -> None:
             if board.status.recording:
@@ -122,6 +128,33 @@ class Window(QMainWindow):
             lambda height: self.trigger_panel.set_level(self.scale.amplitude(height))
         )
         return [self.trigger_panel, self.board_panel]
+
+    def _add_tracking_controls(self, signal: SignalSource) -> Panel:
+        self.tracking_panel = panel = SettingsPanel(signal.settings, of_board=False)
+
+        def apply(settings: StreamSettings) -> None:
+            self.plots.envelope.setFocus()
+            self.banner.dismiss()
+            QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
+            try:
+                signal.change(settings)
+            except (SettingsError, *EXPLAINED) as error:
+                self._refuse(f"Not changed: {error}")
+                return
+            finally:
+                QApplication.restoreOverrideCursor()
+            self.view.past = signal.history.past()
+            panel.display_used(signal.used)
+            self.health.display_file(signal)
+            self._take_snapshot()
+
+        panel.applied.connect(apply)
+        panel.display_used(signal.used)
+        return panel
+
+    def _details(self) -> dict[str, bool]:
+        names = ("spectrum", "signal", "raw")
+        return {name: getattr(self.tools, name).isChecked() for name in names}
 
     def _lay_out(self, panels: list[Panel]) -> None:
         self.setWindowTitle(printable(f"{self.source.title} – tkp plot"))
@@ -157,7 +190,8 @@ class Window(QMainWindow):
         self._on(tools.lock, lambda: setattr(scale, "is_locked", not scale.is_locked))
         self._on(tools.cursors, lambda: view.show_cursors(view.cursors_s is None))
         self._on(tools.raw, lambda: self._take_snapshot() if tools.raw.isChecked() else None)
-        self._on(tools.again, self._take_snapshot)
+        self._on(tools.signal, lambda: self._take_snapshot() if tools.signal.isChecked() else None)
+        self._on(tools.again, self._take_snapshot_again)
         self._on(tools.earlier, lambda: view.pan(-_PAN_SPANS * view.span_s))
         self._on(tools.later, lambda: view.pan(_PAN_SPANS * view.span_s))
         self._on(tools.dismiss, self.banner.dismiss)
@@ -170,9 +204,9 @@ class Window(QMainWindow):
             panel.changed.connect(self.refresh)
             panel.refused.connect(self._refuse)
         if not self.source.can_snapshot:
-            tools.raw.setToolTip("This recording has no raw samples: --raw keeps them")
-            tools.raw.setEnabled(False)
-            tools.again.setEnabled(False)
+            for action in (tools.raw, tools.signal, tools.again):
+                action.setToolTip("This file has no samples: a recording keeps them with --raw")
+                action.setEnabled(False)
 
     def _on(self, action: QAction, job: Callable[[], object]) -> None:
         def run() -> None:
@@ -190,18 +224,24 @@ class Window(QMainWindow):
     def _refuse(self, why: str) -> None:
         self.banner.tell(Notice(why, is_problem=True))
 
+    def _take_snapshot_again(self) -> None:
+        if not self.tools.signal.isChecked():
+            self.tools.raw.setChecked(True)
+        self._take_snapshot()
+
     def _take_snapshot(self) -> None:
-        self.tools.raw.setChecked(True)
-        view = self.view
+        """If a panel that shows one is open."""
+        view, for_spectrum = self.view, self.tools.signal.isChecked()
+        time_s = (view.cursors_s or [view.start_s + view.span_s / 2])[0]
         try:
-            self.source.take_snapshot((view.cursors_s or [view.start_s + view.span_s / 2])[0])
+            if for_spectrum or self.tools.raw.isChecked():
+                self.source.take_snapshot(time_s, for_spectrum)
         except EXPLAINED as error:
             self._refuse(f"No snapshot: {error}")
 
     def _save_picture(self, path: Path, replace: bool) -> None:
-        shown = {"spectrum": self.tools.spectrum.isChecked(), "raw": self.tools.raw.isChecked()}
         try:
-            save_picture(path, self.view, self.scale, **shown)
+            save_picture(path, self.view, self.scale, **self._details())
         except EXPLAINED as error:
             self._refuse(f"Not saved: {error}")
         else:
