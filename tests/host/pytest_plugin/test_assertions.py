@@ -89,3 +89,12 @@ def test_q():
         capture_of(DECAY).assert_q(1400)
     with pytest.raises(AssertionError, match="no ring-down"):
         capture_of(1).assert_q(Q)
+
+
+def test_a_sensors_unit_is_saved_and_named_in_a_failure(tmp_path):
+    info = replace(STORED.info, unit="g", sensor="40mV/g")
+    capture_of(25, info=info).save(tmp_path / "capture.npz")
+    loaded = Measurement.load(tmp_path / "capture.npz")
+    assert loaded.info.units_per_count == pytest.approx(25 * STORED.info.volts_per_count)
+    with pytest.raises(AssertionError, match=r"the level is 25 g, not 20 g ± 0.2 g"):
+        loaded.assert_level(20)
