@@ -55,7 +55,9 @@ def run_c(
     cpu = CortexM0(timed=True)
     function, roots = (cpu.load(_compiled()[each]) for each in (name, "roots"))
     lines = array("h", bytes(4 * (plan.history + len(codes))))
-    state = array("i", bytes(_STATE.size + 2 * block + 2 * (block % 2)))
+    band = plan.band.kernel_coefficients() if plan.band else [0] * 12
+    state = array("i", bytes(_STATE.size))
+    state.extend([2 * plan.bias_lag, *band[:6], 0, 0, 0, *band[6:], 0, 0, 0] + [0] * block)
     sums = array("q", bytes(8 * block))
     output = array("I", tables.ROOT.tobytes().ljust(4 * (_TABLE_WORDS + block), b"\0"))
     found: list[int] = []

@@ -1,4 +1,4 @@
-/* The plain integer chain in C, only as a yardstick for the assembly. It gives the same words.
+/* The integer chain in C, only as a yardstick for the assembly. It gives the same words.
  *
  * x holds the codes and y the codes without their bias. Both point at the block's first sample,
  * with their history before it.
@@ -10,7 +10,11 @@ enum { CLIPPED = 1, NEGATIVE = 4, MAX_CODE = 4095, MAX_AMPLITUDE = (1 << 26) - 1
 struct state {
     int64_t sum;
     int32_t count, due, decimate, lag, bias_lag, x_first, y_first, lowest, unclipped, gain, shift;
-    int32_t clip_count;
+    int32_t clip_count, biased_left;
+    struct resonator {
+        int32_t drive, drive_shift, damping, damping_shift, spring, spring_shift;
+        int32_t input, velocity, position;
+    } band[2];
     uint16_t clips[];
 };
 
@@ -120,6 +124,36 @@ int32_t sums_in_two_passes(const uint16_t *codes, int16_t *lines, int64_t *sums,
     for (int32_t at = filling(s), run; at < s->count; at += run) {
         run = next_run(s, s->count - at);
         next = add_run(s, run, energies(lines + s->y_first + at, s->lag, run), next);
+    }
+    return next - sums;
+}
+
+static inline __attribute__((always_inline)) int32_t resonate(struct resonator *r, int32_t input)
+{
+    r->velocity += ((input + r->input) * r->drive >> r->drive_shift)
+        - ((r->velocity >> 13) * r->damping >> r->damping_shift)
+        - ((r->position >> 13) * r->spring >> r->spring_shift);
+    r->position += (r->velocity >> 13) * r->spring >> r->spring_shift;
+    r->input = input;
+    return r->velocity >> 13;
+}
+
+static __attribute__((noinline)) void band_pass(int16_t *y, int16_t *end, struct resonator *band)
+{
+    for (; y < end; y++)
+        *y = (resonate(band + 1, resonate(band, *y * 4)) + 2) >> 2;
+}
+
+int32_t sums_after_band(const uint16_t *codes, int16_t *lines, int64_t *sums, struct state *s)
+{
+    int64_t *next = sums;
+    int16_t *y = lines + s->y_first;
+    unbias(codes, lines, s);
+    band_pass(y + s->biased_left, y + s->count, s->band);
+    s->biased_left = s->biased_left > s->count ? s->biased_left - s->count : 0;
+    for (int32_t at = filling(s), run; at < s->count; at += run) {
+        run = next_run(s, s->count - at);
+        next = add_run(s, run, energies(y + at, s->lag, run), next);
     }
     return next - sums;
 }

@@ -1,13 +1,12 @@
 """The firmware as a program: it obeys the host's commands until Ctrl-C."""
 # ruff: noqa: E402
 
-import gc
 import os
 
 from tkp.board import chip, memory
 
+memory.collect_after(3 * memory.GARBAGE_BYTES)  # Seldom at first, as a node should start soon.
 # The ring comes first, while the heap is still in one piece.
-gc.threshold(memory.GARBAGE_BYTES)  # type: ignore[attr-defined]
 if chip.IS_RP2:
     memory.load("tkp.board.ring").aligned_ring()
 memory.load("tkp.link.session")
@@ -46,11 +45,11 @@ class App(Session):
             super().__init__(memory.load("tkp.link.uart_console").UartConsole())
         else:
             super().__init__(memory.load("tkp.link.usb_console").UsbConsole())
-        gc.threshold(-1)  # type: ignore[attr-defined]
 
     def run(self) -> None:
         try:
             self._boot_plug_ins()
+            self.tidy()
             while True:
                 try:
                     while True:
@@ -65,6 +64,7 @@ class App(Session):
             if self.acquisition:
                 self.acquisition.stop()
             self.console.close()
+            memory.collect_after(-1)
 
     def _boot_plug_ins(self) -> None:
         for name, path in _AT_BOOT.items():

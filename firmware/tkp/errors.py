@@ -7,6 +7,10 @@ class TkpError(Exception):
     """A failure that the user can act on."""
 
 
+class EngineError(TkpError):
+    """The second core does not do its work."""
+
+
 class _Nothing:
     pass
 

@@ -11,7 +11,12 @@ if TYPE_CHECKING:
 
 # Left alone, the collector runs only when the heap is full. What outlives the garbage is then
 # strewn over all of it, and no large buffer fits.
-GARBAGE_BYTES = 32_768
+GARBAGE_BYTES = 16_384
+
+
+def collect_after(garbage_bytes: int) -> None:
+    """-1 leaves the garbage until the heap is full."""
+    gc.threshold(garbage_bytes)  # type: ignore[attr-defined]
 
 
 class RoomFor:
@@ -25,10 +30,12 @@ class RoomFor:
 
     def __enter__(self) -> None:
         self._before = gc.threshold()  # type: ignore[attr-defined]
-        gc.threshold(GARBAGE_BYTES)  # type: ignore[attr-defined]
+        if self._before == -1:
+            collect_after(GARBAGE_BYTES)
 
     def __exit__(self, kind: object, error: "BaseException | None", trace: object) -> None:
-        gc.threshold(self._before)  # type: ignore[attr-defined]
+        if self._before == -1:
+            collect_after(-1)
         if isinstance(error, MemoryError):
             raise SettingsError(shortage(self._what, error))
 
@@ -64,13 +71,13 @@ def unload(*names: str) -> None:
             delattr(sys.modules[package], module)
 
 
-class _Numbers:
-    pass
+class Record:
+    """Attributes, and no code."""
 
 
 def without_code(source: "Any", *left_out: str) -> "Any":
     """A copy with the attributes but not the class, which would keep its whole module loaded."""
-    copy = _Numbers()
+    copy = Record()
     for name, value in source.__dict__.items():
         if name not in left_out:
             setattr(copy, name, value)

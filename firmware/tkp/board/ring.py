@@ -6,10 +6,14 @@ from array import array
 import uctypes
 from micropython import const
 
-BYTES_LOG2 = const(14)
-_RING = const(1 << BYTES_LOG2 - 1)
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_RING = const(8192)  # samples
 
 _ring_store: "array[int] | None" = None
+_stop_borrower: "Callable[[], None] | None" = None
 
 
 def _aligned_array() -> "array[int] | None":
@@ -40,8 +44,17 @@ def aligned_ring() -> "tuple[memoryview, int]":
     """The ring and its address. Failing an array that starts on an aligned one, it takes twice the
     size and uses the aligned part. The ring is made once and kept."""
     global _ring_store
+    if _stop_borrower:
+        _stop_borrower()
     if _ring_store is None:
         _ring_store = _aligned_array() or array("H", range(2 * _RING))
     address = uctypes.addressof(_ring_store)
     skip = -address % (2 * _RING)
     return memoryview(_ring_store)[skip // 2 : skip // 2 + _RING], address + skip
+
+
+def lend(stop: "Callable[[], None] | None") -> None:
+    """The second core is using the ring, until `stop`. This keeps the memory of whatever has that
+    method from the collector, and ends a run that a second Ctrl-C has left going."""
+    global _stop_borrower
+    _stop_borrower = stop

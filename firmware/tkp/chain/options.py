@@ -3,6 +3,7 @@
 from array import array
 
 from tkp.board import buffers
+from tkp.chain.band_pass import BandPass
 from tkp.chain.integer import ZERO_HIGH, IntegerChain
 from tkp.kernels import slots
 
@@ -17,22 +18,17 @@ class OptionChain(IntegerChain):
         self, plan: "BoardPlan", block: int, kernels: "Kernels", clip_levels: "tuple[int, int]"
     ) -> None:
         super().__init__(plan, block, kernels, clip_levels)
-        self._band_pass = self._sum_with_options = self._separate = self._correct_band = None
+        self._band_pass: "BandPass | None" = None
+        self._biased_left = 0
+        self._sum_with_options = self._separate = self._correct_band = None
         self._carry = buffers.words(5)
         if plan.band:
-            self._add_band(kernels)
+            self._band_pass = BandPass(kernels, plan.band.kernel_coefficients())
         if plan.cull or plan.frequency:
             self._sum_with_options = kernels.get("options", "sum_with_options")
         if plan.frequency:
             self._add_frequency(kernels)
         self._restart()
-
-    def _add_band(self, kernels: "Kernels") -> None:
-        assert self.plan.band
-        self._band_pass = kernels.get("band", "band_pass")
-        self._band_at_rest = kernels.get("band", "STATE_OFFSET")
-        self._band_states = buffers.words(6)
-        self._band_coefficients = array("H", self.plan.band.kernel_coefficients())
 
     def _add_frequency(self, kernels: "Kernels") -> None:
         from tkp.plan import tables
@@ -53,13 +49,7 @@ class OptionChain(IntegerChain):
         count = self._state[slots.COUNT]
         first = self._y_new + self._state[slots.AT]
         if self._band_pass:
-            self._band_pass(
-                first + self._biased_left,
-                self._band_coefficients,
-                self._lines,
-                self._band_states,
-                first + count,
-            )
+            self._band_pass.run(self._lines, first + self._biased_left, first + count)
             self._biased_left = max(0, self._biased_left - count)
         if not self._sum_with_options:
             return IntegerChain._make_words(self)
@@ -97,5 +87,4 @@ class OptionChain(IntegerChain):
             self._carry[slot] = ZERO_HIGH if slot & 1 else 0
         if self._band_pass:
             self._biased_left = 2 * self.plan.bias_lag  # These would ring the filter.
-            for slot in range(6):
-                self._band_states[slot] = self._band_at_rest
+            self._band_pass.reset()

@@ -6,10 +6,10 @@ is made, nothing here allocates.
 """
 
 import math
-from array import array
 
 from tkp import kernels
 from tkp.board import buffers
+from tkp.chain.band_pass import BandPass
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -49,11 +49,9 @@ class BandSwing:
         assert plan.band
         flavour = kernels.load()
         self._copy = flavour.get("swing", "copy")
-        self._band_pass = flavour.get("band", "band_pass")
+        self._band_pass = BandPass(flavour, plan.band.kernel_coefficients())
         self._distances = flavour.get("swing", "distances")
         self._per_mean_count = flavour.get("swing", "PER_MEAN_COUNT")
-        self._coefficients = array("H", plan.band.kernel_coefficients())
-        self._states = array("i", [flavour.get("band", "STATE_OFFSET")] * 6)
         self._piece = buffers.halfwords(_PIECE)
         self._measured = max(plan.lead_in, 64)
         self._stretch = plan.lead_in + self._measured
@@ -87,7 +85,7 @@ class BandSwing:
     def _filter(self, codes: "Codes", at: int, count: int) -> int:
         count = min(count, self._left, _PIECE)
         self._copy(count, self._piece, codes, at)
-        self._band_pass(0, self._coefficients, self._piece, self._states, count)
+        self._band_pass.run(self._piece, 0, count)
         self._add(max(0, self._left - self._measured), count)
         self._left -= count
         if not self._left:

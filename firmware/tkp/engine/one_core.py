@@ -2,6 +2,8 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from tkp.chain.base import Chain
     from tkp.samplers.base import Sampler
     from tkp.settings import Message
@@ -18,9 +20,15 @@ class Sink:
     def on_loss(self, values: int, samples: int) -> None:
         """The sampler missed these, just before the next block."""
 
+    def on_unseen(self, samples: int) -> None:
+        """The second core has tracked these, but their codes are gone before a block shows them."""
+
 
 class Acquisition:
     """`track` and `deliver` are separate steps, so that a paced sampler gets a turn between."""
+
+    cores = 1
+    one_code_in = 1  # Blocks show about one of this many codes.
 
     def __init__(self, sampler: "Sampler", chain: "Chain", description: "Message") -> None:
         self.sampler = sampler
@@ -28,14 +36,16 @@ class Acquisition:
         self.description = description
         self.sinks: "list[Sink]" = []
         self.running = False
+        self.timekeeper: "Any" = sampler  # It tells the main loop when to rest.
         self._paced = sampler.paced
         # Bound once: looking a method up costs as much as calling it.
-        self._take, self._release, self._process = sampler.take, sampler.release, chain.process
+        self._take, self._release = sampler.take, sampler.release
         # The block in hand: its codes are sampler.codes[offset:offset + samples].
         self.offset = self.samples = self.values = 0
 
     def start(self) -> None:
         self.chain.reset()
+        self._process = self.chain.process
         self.samples = 0
         self.running = True
         self.sampler.start()
@@ -67,6 +77,10 @@ class Acquisition:
                 if self._paced:
                     self.sampler.pace()
             self.samples = 0
+
+    def head_start(self) -> int:
+        """Samples taken since the next value's window began. After a gap it may be below 0."""
+        return self.chain.head_start()
 
     def _lose(self, values: int, samples: int) -> None:
         for sink in self.sinks:

@@ -43,7 +43,7 @@ class SwingCheck(Sink):
         self._picks = buffers.halfwords(_PICKS)
         self._state = buffers.words(_KERNELS.get("swing", "SLOTS"))
         period = max(int(_PERIOD_S * plan.fs_hz), 4 * (plan.span + plan.decimate))
-        period = max(period, band.cycle if band else 0)
+        period = max(period, band.cycle if band else 0) // acquisition.one_code_in
         self._state[_KERNELS.get("swing", "SPREAD")] = min(2 * period // _PICKS or 1, 1 << 22)
         self._state[_KERNELS.get("swing", "WIDTH")] = acquisition.chain.width
         self.restart()
@@ -70,6 +70,10 @@ class SwingCheck(Sink):
 
     def on_loss(self, values: int, samples: int) -> None:
         self._has_values = False
+        if self._band:
+            self._band.settle_again()
+
+    def on_unseen(self, samples: int) -> None:
         if self._band:
             self._band.settle_again()
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 NAMES = ("thumb", "viper", "python")
 
-_IN_ASSEMBLY = ("core", "frames")
+_IN_ASSEMBLY = ("core", "frames", "band", "engine")
 _ARM_ARCHITECTURES = range(4, 9)  # armv6m to armv7emdp, as .mpy files number them
 _ARCHITECTURE = getattr(sys.implementation, "_mpy", 0) >> 10 & 15
 

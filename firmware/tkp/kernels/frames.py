@@ -4,7 +4,7 @@ import micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from viper import ptr8, ptr32, uint
+    from viper import ptr8, ptr16, ptr32, uint
 
 
 @micropython.viper
@@ -55,3 +55,25 @@ def stuff(frame: ptr8, queue: ptr8, at: int, length: int) -> int:
         at += 1
     queue[code_at] = at - code_at
     return at
+
+
+@micropython.viper
+def pad(queue: ptr8, at: int, mask: int) -> int:
+    """Writes a zero, and more up to a multiple of mask + 1. Returns the index after them."""
+    end = (at | mask) + 1
+    while at < end:
+        queue[at] = 0
+        at += 1
+    return end
+
+
+@micropython.viper
+def pack_codes(frame: ptr8, codes: ptr16, at: int, span: int) -> object:
+    """`span` is the first code's index << 14 | how many: assembly takes only four arguments."""
+    start = span >> 14
+    end = start + (span & 0x3FFF)
+    while start < end:
+        frame[at] = codes[start] & 255
+        frame[at + 1] = codes[start] >> 8
+        at += 2
+        start += 1

@@ -95,3 +95,39 @@ def stuff(r0, r1, r2, r3):
     strb(r5, [r2, 0])
     add(r2, r2, r5)
     sub(r0, r2, r1)
+
+
+# r0 `queue`      r1 the next index     r2 the index after the last zero     r3 zero
+@micropython.asm_thumb
+def pad(r0, r1, r2):
+    orr(r2, r1)
+    add(r2, 1)
+    mov(r3, 0)
+    label(byte)
+    data(2, _STRB | 1 << 6 | 0 << 3 | 3)  # strb r3, [r0, r1]
+    add(r1, 1)
+    cmp(r1, r2)
+    bne(byte)
+    mov(r0, r2)
+
+
+# r0 the next byte       r1 the next code       r3 codes left          r4 the code
+@micropython.asm_thumb
+def pack_codes(r0, r1, r2, r3):
+    add(r0, r0, r2)
+    lsr(r2, r3, 14)
+    lsl(r2, r2, 1)
+    add(r1, r1, r2)
+    lsl(r3, r3, 18)
+    lsr(r3, r3, 18)
+    b(count)
+    label(code)
+    ldrh(r4, [r1, 0])
+    strb(r4, [r0, 0])
+    lsr(r4, r4, 8)
+    strb(r4, [r0, 1])
+    add(r0, 2)
+    add(r1, 2)
+    label(count)
+    sub(r3, 1)
+    bpl(code)

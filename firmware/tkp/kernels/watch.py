@@ -13,11 +13,11 @@ if TYPE_CHECKING:
 # Slots of `state`. The first seven are the summary, in the order of a journal entry:
 FLAGS = const(0)
 MISSED = const(1)  # samples
-COUNT = const(2)  # values
+_COUNT = const(2)  # values
 LOWEST = const(3)
-HIGHEST = const(4)
-SUM_LOW = const(5)  # 28 bits
-SUM_HIGH = const(6)
+_HIGHEST = const(4)
+_SUM_LOW = const(5)  # 28 bits
+_SUM_HIGH = const(6)
 # The alarms:
 ALARMS = const(7)  # the bits of those that are raised
 LEVEL = const(8)  # of the latest value
@@ -25,10 +25,10 @@ _RUN_ABOVE = const(9)  # values in a row beyond the threshold
 _RUN_BELOW = const(10)
 # Fixed by the settings:
 RAISE_ABOVE = const(11)
-CLEAR_ABOVE = const(12)
-RAISE_BELOW = const(13)
-CLEAR_BELOW = const(14)
-RUN = const(15)  # the run that raises an alarm
+_CLEAR_ABOVE = const(12)
+_RAISE_BELOW = const(13)
+_CLEAR_BELOW = const(14)
+_RUN = const(15)  # the run that raises an alarm
 WIDTH = const(16)  # words in a value
 SLOTS = const(17)
 
@@ -51,29 +51,29 @@ def watch(words: ptr32, state: ptr32, at: int, end: int) -> int:
         level = word >> 4
         if level < state[LOWEST]:
             state[LOWEST] = level
-        if level > state[HIGHEST]:
-            state[HIGHEST] = level
-        total = state[SUM_LOW] + level
-        state[SUM_LOW] = total & _SUM_MASK
-        state[SUM_HIGH] += total >> 28
+        if level > state[_HIGHEST]:
+            state[_HIGHEST] = level
+        total = state[_SUM_LOW] + level
+        state[_SUM_LOW] = total & _SUM_MASK
+        state[_SUM_HIGH] += total >> 28
 
         run = 0
         if alarms & _ABOVE:
-            if level < state[CLEAR_ABOVE]:
+            if level < state[_CLEAR_ABOVE]:
                 alarms ^= _ABOVE
         elif level > state[RAISE_ABOVE]:
             run = state[_RUN_ABOVE] + 1
-            if run == state[RUN]:
+            if run == state[_RUN]:
                 alarms |= _ABOVE
         state[_RUN_ABOVE] = 0 if alarms & _ABOVE else run
 
         run = 0
         if alarms & _BELOW:
-            if level > state[CLEAR_BELOW]:
+            if level > state[_CLEAR_BELOW]:
                 alarms ^= _BELOW
-        elif level < state[RAISE_BELOW]:
+        elif level < state[_RAISE_BELOW]:
             run = state[_RUN_BELOW] + 1
-            if run == state[RUN]:
+            if run == state[_RUN]:
                 alarms |= _BELOW
         state[_RUN_BELOW] = 0 if alarms & _BELOW else run
 
@@ -81,7 +81,7 @@ def watch(words: ptr32, state: ptr32, at: int, end: int) -> int:
         if alarms != state[ALARMS]:
             break
     state[FLAGS] |= flags
-    state[COUNT] += at - first
+    state[_COUNT] += at - first
     state[ALARMS] = alarms
     state[LEVEL] = level
     return at
@@ -91,7 +91,7 @@ def watch(words: ptr32, state: ptr32, at: int, end: int) -> int:
 def move_summary(state: ptr32, entries: ptr32, at: int) -> object:
     """Copies the summary to `entries[at:]`, and starts an empty one."""
     slot = 0
-    while slot <= SUM_HIGH:
+    while slot <= _SUM_HIGH:
         entries[at + slot] = state[slot]
         state[slot] = 0
         slot += 1

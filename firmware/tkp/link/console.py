@@ -25,6 +25,8 @@ class Console:
     def __init__(self) -> None:
         self.outbox = Outbox(REPLY_OUTBOX_BYTES)
         self.is_prompt = False  # Whether a rest had better end early than late.
+        self.may_wait = False  # Whether a write may block, as nothing here keeps time.
+        self.was_held_up = False  # Whether one has blocked for long. Its reader clears this.
         self.idle_us = 0  # Wraps at COUNTER_MASK.
         self._write: "Any" = sys.stdout.buffer.write
 

@@ -17,11 +17,13 @@ class Framer:
         self._packet_bytes = console.packet_bytes
         self._append_crc = self.kernels.get("frames", "append_crc")
         self._stuff = self.kernels.get("frames", "stuff")
-        self._pad = self.kernels.get("filling", "pad")
-        self._table = array("I", bytes(4 * 257))
-        for byte in range(256):
-            self._table[byte] = binascii.crc32(bytes((byte,)), _ALL_ONES) ^ _ALL_ONES
-        self._table[256] = _ALL_ONES
+        self._pad = self.kernels.get("frames", "pad")
+        self._table = table = array("I", bytes(4 * 257))
+        for bit in range(8):  # A CRC is linear, which is quicker than asking for each entry.
+            entry = binascii.crc32(bytes((1 << bit,)), _ALL_ONES) ^ _ALL_ONES
+            for lower in range(1 << bit):
+                table[1 << bit | lower] = entry ^ table[lower]
+        table[256] = _ALL_ONES
 
     def send(self, payload: bytearray, length: int, spare: int = 0) -> bool:
         """False, with nothing queued, unless it fits with `spare` bytes left. Does not allocate.

@@ -56,7 +56,6 @@ class Publisher(Sink):
         values: "int | None",
         first_index: int = 0,
     ) -> None:
-        console.outbox.resize(_OUTBOX_BYTES)
         self.number = number
         self.state = protocol.RUNNING
         self.on_finished: "Callable[[], None] | None" = None
@@ -64,7 +63,7 @@ class Publisher(Sink):
         self._console = console
         self._framer = framer
         self._pack_words = framer.kernels.get("frames", "pack_words")
-        self._pack_codes = framer.kernels.get("filling", "pack_codes")
+        self._pack_codes = framer.kernels.get("frames", "pack_codes")
         chain = acquisition.chain
         self._width = chain.width
         self._values_left = Counter(_ENDLESS if values is None else values)
@@ -74,6 +73,10 @@ class Publisher(Sink):
         wanted = self._per_frame(chain.plan.fs_hz / chain.plan.decimate, most)
         capacity = max(min(most, wanted + chain.most_values), chain.most_values)
         self._values = _Batch(4 * chain.width, wanted, capacity, first_index)
+        # Where a write may wait, the outbox is emptied before each frame.
+        self._make_room(
+            len(self._values.frame) + _SPARE_AFTER_RAW if console.may_wait else _OUTBOX_BYTES
+        )
         self._samples = _Batch(2, 1, 0, first_index * chain.plan.decimate)
         self._raw_left = Counter()
         self._status = bytearray(_SWING_AT + protocol.STATUS_SWING_BYTES + CRC_BYTES)
@@ -88,6 +91,7 @@ class Publisher(Sink):
             swing.mark_taken()
 
     def restart_meter(self) -> None:
+        self._console.was_held_up = False
         self._status_at_us = ticks_us()
         self._idle_at_us = self._console.idle_us
 
@@ -98,11 +102,13 @@ class Publisher(Sink):
             most = max(2 * self._most_words(), sampler.block)
             wanted = self._per_frame(self._acquisition.chain.plan.fs_hz, most)
             self._samples = _Batch(2, wanted, most, self._samples.index.total())
+            frames = len(self._values.frame) + len(self._samples.frame)
+            self._make_room(frames + 2 * _SPARE_AFTER_RAW if self._console.may_wait else 0)
         self._raw_left = Counter(_ENDLESS if samples is None else samples)
 
     def join(self) -> bool:
         """Becomes a sink of an acquisition that is running, once a value's window has begun."""
-        head_start = self._acquisition.chain.head_start()
+        head_start = self._acquisition.head_start()
         if head_start >= 0:
             self._samples.index.add(head_start)
             self._acquisition.sinks.append(self)
@@ -142,8 +148,17 @@ class Publisher(Sink):
         self._flush_samples()
         values = self._take_values(values)
         self._values.index.add(values)
+        if self._acquisition.cores == 1:  # Else the codes go their own way.
+            self._samples.index.add(samples)
+        if self._console.was_held_up:
+            self._lost_to_host = self._lost_to_host + values & COUNTER_MASK
+        else:
+            self._lost_to_sampler = self._lost_to_sampler + values & COUNTER_MASK
+
+    def on_unseen(self, samples: int) -> None:
+        if self._samples.count:
+            self._flush_samples()
         self._samples.index.add(samples)
-        self._lost_to_sampler = self._lost_to_sampler + values & COUNTER_MASK
 
     def send(self) -> None:
         """A step of the main loop: frames one thing at most."""
@@ -194,7 +209,7 @@ class Publisher(Sink):
             if batch.count + count > batch.capacity:
                 self._flush_samples()
             codes = acquisition.sampler.codes
-            self._pack_codes(batch.frame, codes, batch.end, acquisition.offset, count)
+            self._pack_codes(batch.frame, codes, batch.end, acquisition.offset << 14 | count)
             batch.count += count
             batch.end += 2 * count
         if count < acquisition.samples:
@@ -213,6 +228,8 @@ class Publisher(Sink):
             self._samples.move_on()
 
     def _send(self, batch: _Batch, kind: int, spare: int) -> bool:
+        if self._console.may_wait:
+            self._console.pump()
         self._write_header(batch.frame, kind, batch.index)
         return self._framer.send(batch.frame, batch.end, spare)
 
@@ -255,7 +272,13 @@ class Publisher(Sink):
         )
 
     def _most_words(self) -> int:
+        if self._acquisition.cores == 2:
+            return self._acquisition.chain.most_values
         return MOST_PACED_WORDS if self._acquisition.sampler.paced else MOST_WORDS_A_BLOCK
+
+    def _make_room(self, size: int) -> None:
+        outbox = self._console.outbox
+        outbox.resize(max(size, len(outbox.bytes)))
 
     def _per_frame(self, items_per_s: float, most: int) -> int:
         slow_link = self._console.bytes_per_s < 100_000

@@ -4,7 +4,7 @@ import gc
 
 from tkp.board import memory
 from tkp.clock import ticks_diff, ticks_ms
-from tkp.errors import TkpError
+from tkp.errors import EngineError, TkpError
 from tkp.link import identity, protocol
 from tkp.link.console import REPLY_OUTBOX_BYTES, Console
 from tkp.link.framer import Framer
@@ -55,6 +55,16 @@ _SET_UP = (
     "tkp.plan.board",
     "tkp.prepare",
 )
+_LOADED_BY_SET_UP = (
+    "tkp.plan.band",
+    "tkp.kernels.slots",
+    "tkp.chain.base",
+    "tkp.chain.integer",
+    "tkp.chain.options",
+    "tkp.engine.program",
+)
+_SECOND_CORE = ("tkp.kernels.thumb_engine", "tkp.engine.second_core", "tkp.engine.program")
+_STREAM_AWAY_MS = 100
 
 
 class Session:
@@ -70,6 +80,9 @@ class Session:
         self.swing: "SwingCheck | None" = None
         self.plug_ins: "list[PlugIn]" = []
         self.owner: "Owner | None" = None
+        self.away_ms = (
+            _STREAM_AWAY_MS  # How long the loop may stop, and lose no second core's value.
+        )
         self._is_joining = False
         self._progress_ms = ticks_ms()
         self.plan_steps()
@@ -97,8 +110,9 @@ class Session:
             memory.unload("tkp.settings")
             self.drop_acquisition()
             half_the_link = self.console.bytes_per_s // 8
-            self.acquisition = self.prepare(settings, half_the_link)
-            description = self.acquisition.description
+            acquisition = self.prepare(settings, half_the_link)
+            self.complete(acquisition)
+            self.acquisition, description = acquisition, acquisition.description
         return dict(description, link_bytes_per_s=self.console.bytes_per_s)
 
     def start(
@@ -111,6 +125,7 @@ class Session:
         decimate = self.acquisition.chain.plan.decimate
         check_whole("first_index", first_index, 0, _LONGEST_STREAM // decimate)
         self._stop_sampling()
+        self.console.may_wait = self.acquisition.cores == 2 and not self.owner
         with memory.RoomFor("the stream's frames"):
             publisher = memory.load("tkp.link.publisher").Publisher(
                 self.acquisition, self.console, self.framer, stream, values, first_index
@@ -157,13 +172,37 @@ class Session:
                 self._use_sampler,
                 self.keep_working,
             )
-            with memory.RoomFor("the check of the swing"):
-                self.swing = _swing_check(acquisition)
+            description, hindrance = acquisition.description, _why_one_core(settings, acquisition)
+            if not hindrance:
+                try:
+                    program = self.load(*_SECOND_CORE)
+                    with memory.RoomFor("the second core's engine"):
+                        acquisition = program.on_second_core(acquisition, self.away_ms)
+                except EngineError as error:
+                    _note_one_core(description, error)
+            elif settings.cores == 2:
+                _note_one_core(description, hindrance)
+            description["cores"] = acquisition.cores
         finally:
             self.loop.sampler = None
-            memory.unload("tkp.plan.band", *_SET_UP)
-        acquisition.chain.plan = memory.without_code(acquisition.chain.plan, "band")
+            memory.unload(*(_SET_UP + _LOADED_BY_SET_UP))
         return acquisition
+
+    def complete(self, acquisition: "Acquisition") -> None:
+        """The last of the set-up. A second core may be running already, and so start sooner."""
+        self.keep_working()
+        with memory.RoomFor("the check of the swing"):
+            self.swing = _swing_check(acquisition)
+        acquisition.chain.plan = memory.without_code(acquisition.chain.plan, "band")
+        if self.swing and acquisition.running:
+            acquisition.sinks.append(self.swing)
+        self.responder.after_reply = self.tidy
+
+    def tidy(self) -> None:
+        """Frees the set-up's code. Deeper in the stack, stale pointers would hold on to it."""
+        if not self._is_urgent():
+            gc.collect()
+        self._choose_collection()
 
     def load(self, *names: str) -> "Any":
         """The last of these modules. From source they take seconds, so it reports in between."""
@@ -178,26 +217,30 @@ class Session:
         if self.swing:
             self.swing.restart()
             acquisition.sinks.append(self.swing)
-        self.loop.sampler = acquisition.sampler
+        self.loop.sampler = acquisition.timekeeper
         self.plan_steps()
-        gc.collect()
+        if acquisition.cores == 1:
+            gc.collect()
+        self._choose_collection()
         acquisition.start()
 
     def drop_acquisition(self) -> None:
         """Frees its buffers for the next one."""
         acquisition = self.acquisition
         self.acquisition = self.publisher = self.swing = self.loop.sampler = None
-        self._is_joining = False
+        self._is_joining = self.console.may_wait = False
         self.plan_steps()
         if acquisition and acquisition.running:
             acquisition.stop()
+        self._choose_collection()
 
     def plan_steps(self) -> None:
         """In place, so that the round in hand goes on with the new steps, not the old."""
         steps = [self.console.pump, self.responder.step]
         if self.acquisition and self.loop.sampler:
             # USB's FIFO holds four packets, so topping it up lets the bus work during the steps.
-            top_up = [] if self.acquisition.sampler.paced else [self.console.pump]
+            needs_no_top_up = self.acquisition.sampler.paced or self.acquisition.cores == 2
+            top_up = [] if needs_no_top_up else [self.console.pump]
             steps += [self.acquisition.track] + top_up + [self.acquisition.deliver] + top_up
         for plug_in in self.plug_ins:
             steps += plug_in.steps
@@ -214,6 +257,13 @@ class Session:
             self._progress_ms = ticks_ms()
             self.responder.report_progress()
             self.console.pump()
+
+    def _is_urgent(self) -> bool:
+        return bool(self.loop.sampler and self.acquisition and self.acquisition.cores == 1)
+
+    def _choose_collection(self) -> None:
+        """Frequent collections keep the heap whole, but each would cost one core its samples."""
+        memory.collect_after(-1 if self._is_urgent() else memory.GARBAGE_BYTES)
 
     def _state(self) -> "Message":
         if self.publisher:
@@ -262,6 +312,22 @@ class Session:
         self.loop.pace()
         self.keep_working()
         self.loop.rest()
+
+
+def _why_one_core(settings: "Settings", acquisition: "Acquisition") -> "str | None":
+    if settings.cores == 1:
+        return "one core was asked for"
+    if acquisition.chain.kernel != "thumb":
+        return "the second core runs only the assembly kernels of an ARM RP2"
+    if settings.cull or settings.frequency:
+        return "the second core neither culls nor measures the frequency"
+    if not hasattr(acquisition.sampler, "registers"):
+        return "the second core follows only the ADC, from 733 S/s up"
+    return None
+
+
+def _note_one_core(description: "Message", cause: object) -> None:
+    description["notes"] = description.get("notes", []) + ["%s, so one core does the work" % cause]
 
 
 def _swing_check(acquisition: "Acquisition") -> "SwingCheck | None":

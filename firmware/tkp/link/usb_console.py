@@ -13,6 +13,7 @@ from tkp.link.protocol import COUNTER_MASK
 
 _SHORTEST_POLL_US = 600
 _BURST_PACKETS = 32
+_HELD_UP_US = 20_000  # The whole outbox takes half of this.
 
 
 class UsbConsole(Console):
@@ -46,8 +47,11 @@ class UsbConsole(Console):
                 pass
         self.idle_us = self.idle_us + ticks_diff(ticks_us(), began) & COUNTER_MASK
 
-    def _send(self, may_wait: bool) -> None:
+    def _send(self, may_rest: bool) -> None:
         """Sends up to a burst. The loop runs for every packet, so it keeps to local names."""
+        if self.may_wait:
+            self._send_at_once(may_rest)
+            return
         outbox, poll, write = self.outbox, self._poll_output, self._write
         data = outbox.bytes
         at = head = outbox.head
@@ -59,14 +63,14 @@ class UsbConsole(Console):
             for _ in poll(0):
                 break
             else:
-                if not may_wait:
+                if not may_rest:
                     break
                 began = ticks_us()
-                may_wait = False
+                may_rest = False
                 for _ in poll(1):
-                    may_wait = True
+                    may_rest = True
                 self.idle_us = self.idle_us + ticks_diff(ticks_us(), began) & COUNTER_MASK
-                if not may_wait:
+                if not may_rest:
                     break
             count = write(data, at, packet - (at & mask))
             if not count:
@@ -74,3 +78,15 @@ class UsbConsole(Console):
             at += count
         if at > head:
             outbox.sent(at - head)
+
+    def _send_at_once(self, may_rest: bool) -> None:
+        """One write for all that waits. A host that stops reading holds it up once, for a second
+        at most, and after that the poll keeps it from starting."""
+        began = ticks_us()
+        for _ in self._poll_output(1 if may_rest else 0):
+            outbox = self.outbox
+            outbox.sent(self._write(outbox.bytes, outbox.head, outbox.waiting()) or 0)
+            if ticks_diff(ticks_us(), began) > _HELD_UP_US:
+                self.was_held_up = True
+            return
+        self.count_idle(ticks_diff(ticks_us(), began))

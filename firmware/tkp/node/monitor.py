@@ -16,6 +16,8 @@ from tkp.words import MAX_AMPLITUDE, MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from tkp.node.scale import Scale
     from tkp.node.settings import NodeSettings
 
@@ -26,6 +28,7 @@ _FLAGS, _MISSED, _LOWEST, _ALARMS, _LEVEL = (
 _watch = _KERNELS.get("watch", "watch")
 _all_outside = _KERNELS.get("watch", "all_outside")
 
+_NO_LIMITS = (MAX_AMPLITUDE, 0, 0, MAX_AMPLITUDE, 1)
 _RAIL_CODES = 48  # An ADC's offset and noise keep a shorted input this far from its last code.
 _RAIL_US = 100_000
 _MOST_MISSED = (1 << 29) - 1
@@ -47,8 +50,13 @@ class Monitor(Sink):
         self._words = acquisition.chain.words
         self._state = buffers.words(_KERNELS.get("watch", "SLOTS"))
         self._state[_LOWEST] = MAX_AMPLITUDE
-        self._set_slot("WIDTH", acquisition.chain.width)
-        self._set_thresholds(settings)
+        self._state[_KERNELS.get("watch", "WIDTH")] = acquisition.chain.width
+        # A second core judges the alarms itself. They are then only followed here.
+        self.engine: "Any" = acquisition if acquisition.cores == 2 else None
+        self._limits = _limits(settings, scale)
+        first_slot = _KERNELS.get("watch", "RAISE_ABOVE")
+        for slot, limit in enumerate(_NO_LIMITS if self.engine else self._limits, first_slot):
+            self._state[slot] = limit
 
         # Interval n ends at n * interval_us, which is before value `_end`, in `_left` values.
         self._interval = Counter(scale.start_us // scale.interval_us + 1)
@@ -67,10 +75,14 @@ class Monitor(Sink):
         self._rail_samples = 0
 
     def on_block(self, acquisition: Acquisition) -> None:
-        if not self._low < acquisition.sampler.codes[acquisition.offset] < self._high:
+        if not acquisition.samples:
+            pass
+        elif not self._low < acquisition.sampler.codes[acquisition.offset] < self._high:
             self._check_rail(acquisition)
         elif self._rail_samples:
             self._leave_rail()
+        if self.engine and acquisition.values:
+            self._state[_ALARMS] = self.engine.alarms * ABOVE
         at = 0
         while at < acquisition.values:
             at = self._take(at, min(acquisition.values, at + self._left))
@@ -82,11 +94,19 @@ class Monitor(Sink):
         self._state[_FLAGS] |= records.GAP
         self._state[_MISSED] = min(self._state[_MISSED] + samples, _MOST_MISSED)
 
+    def on_unseen(self, samples: int) -> None:
+        if 0 < self._rail_samples < self._rail_limit:
+            self._rail_samples = min(self._rail_samples + samples, self._rail_limit - 1)
+
     def hold(self, alarms: int) -> None:
         """Starts with these latched alarms."""
         self._state[_ALARMS] = self.trouble = alarms
+        if self.engine:
+            self.engine.set_limits(alarms // ABOVE, self._limits)
 
     def clear_alarms(self) -> None:
+        if self.engine:
+            self.engine.clear_alarms()
         self._state[_ALARMS] = 0
         self._change(self.trouble & FAULTS)
 
@@ -157,19 +177,14 @@ class Monitor(Sink):
             self._state[_FLAGS] |= RAIL
             self._change(self.trouble ^ RAIL)
 
-    def _set_thresholds(self, settings: "NodeSettings") -> None:
-        """A threshold that no level can pass turns an alarm off, or latches it."""
-        level = self.scale.level
-        above, below = settings.alarm_above_uv, settings.alarm_below_uv
-        self._set_slot("RAISE_ABOVE", level(above) if above else MAX_AMPLITUDE)
-        self._set_slot("RAISE_BELOW", level(below) if below else 0)
-        self._set_slot("CLEAR_BELOW", MAX_AMPLITUDE)
-        if above and not settings.latch:
-            self._set_slot("CLEAR_ABOVE", level(settings.clear_above_uv))
-        if below and not settings.latch:
-            self._set_slot("CLEAR_BELOW", level(settings.clear_below_uv))
-        run_q28 = self.scale.values_q28(settings.min_duration_us)
-        self._set_slot("RUN", max(1, run_q28 + COUNTER_MASK >> COUNTER_BITS))
 
-    def _set_slot(self, name: str, value: int) -> None:
-        self._state[_KERNELS.get("watch", name)] = value
+def _limits(settings: "NodeSettings", scale: "Scale") -> "tuple[int, ...]":
+    """From RAISE_ABOVE to RUN. A limit that no level passes turns an alarm off, or latches it."""
+    above, below, level = settings.alarm_above_uv, settings.alarm_below_uv, scale.level
+    return (
+        level(above) if above else MAX_AMPLITUDE,
+        level(settings.clear_above_uv) if above and not settings.latch else 0,
+        level(below) if below else 0,
+        level(settings.clear_below_uv) if below and not settings.latch else MAX_AMPLITUDE,
+        max(1, scale.values_q28(settings.min_duration_us) + COUNTER_MASK >> COUNTER_BITS),
+    )

@@ -4,7 +4,7 @@ import micropython
 
 from tkp.board import chip, memory
 from tkp.clock import ticks_diff, ticks_ms
-from tkp.errors import SettingsError, TkpError
+from tkp.errors import EngineError, SettingsError, TkpError
 from tkp.node import documents
 from tkp.node.history import History
 from tkp.node.journal import MOST_EVENTS
@@ -29,6 +29,7 @@ _MOST_VALUES_A_SECOND = 2000  # By default: half a millisecond to a value is qui
 _LONGEST_BACK_OFF_S = 60
 _EARLY_SAVE_S = 10  # Alarms that chatter must not wear the flash out.
 _SET_UP_WATCHDOG_US = 8_000_000
+_AWAY_MS = 1500  # A save takes up to a third of this.
 _CTRL_C = 3
 
 
@@ -102,10 +103,15 @@ class Node:
     def pause(self, trouble: int = STARTING) -> None:
         """Stops sampling, and saves all that it has."""
         self.watchdog.stop()
-        if self._outputs:
-            self._outputs.show(trouble, 0)
-        self.session.drop_acquisition()
         monitor, self.monitor = self.monitor, None
+        try:
+            if monitor and monitor.engine:
+                monitor.engine.catch_up()
+        finally:
+            self.session.drop_acquisition()
+            if self._outputs:
+                self._outputs.take_back()
+                self._outputs.show(trouble, 0)
         if monitor:
             self._paused_at_ms = self.uptime.total_ms()
             monitor.finish()
@@ -133,17 +139,19 @@ class Node:
         finally:
             if self.settings.watchdog_us:
                 self.watchdog.start(self.settings.watchdog_us)
+                if isinstance(error, EngineError):  # Only a reset is sure to mend the other core.
+                    self.watchdog.starve()
+                    self.retry_at_s = None
 
     def shut_down(self) -> None:
         """The program is ending. Thonny sends Ctrl-C more than once, so the rest are held off."""
         micropython.kbd_intr(-1)
         try:
-            self.watchdog.stop()
-            if self._outputs:
-                self._outputs.stop(ERROR)
             self._led.light(False)
             self.pause(ERROR)
         finally:
+            if self._outputs:
+                self._outputs.stop(ERROR)
             micropython.kbd_intr(_CTRL_C)
 
     def show(self) -> None:
@@ -163,10 +171,15 @@ class Node:
 
     def keep_alive(self) -> None:
         self.watchdog.feed()
+        if self.monitor and self.monitor.engine:
+            self.monitor.engine.keep_alive()
+            self.monitor.engine.catch_up()
 
     def keep_up(self) -> None:
-        """While a command comes in, which on an RP2 takes longer than its ring lasts."""
+        """While a command comes in, which on one core takes longer than the ring lasts."""
         acquisition = self.session.acquisition
+        if self.monitor and self.monitor.engine:
+            return
         if self.monitor and acquisition and not acquisition.sampler.paced:
             if ticks_diff(ticks_ms(), self._kept_up_ms):
                 self._kept_up_ms = ticks_ms()
@@ -178,6 +191,7 @@ class Node:
 
     def save(self) -> None:
         if self.monitor:
+            self.keep_alive()
             self._save(self.monitor)
 
     def describe_stream(self, wanted: "Message") -> "Message":
@@ -200,7 +214,11 @@ class Node:
 
     def prepare(self, settings: "NodeSettings") -> "Acquisition":
         most_values = min(_MOST_VALUES_A_SECOND, self.session.console.bytes_per_s // 8)
-        acquisition = self.session.prepare(settings.acquisition, most_values)
+        self.session.away_ms, usual_ms = _AWAY_MS, self.session.away_ms
+        try:
+            acquisition = self.session.prepare(settings.acquisition, most_values)
+        finally:
+            self.session.away_ms = usual_ms
         if acquisition.sampler.paced:
             rehearsal = self.session.load("tkp.node.rehearsal")
             memory.unload("tkp.node.rehearsal")
@@ -228,16 +246,24 @@ class Node:
         if self._paused_at_ms is not None:
             monitor.on_loss(0, scale.samples_in(1000 * (start_ms - self._paused_at_ms)))
         self._outputs.set_full_scale(scale.level(settings.full_scale_uv))
+        if monitor.engine:
+            self._outputs.hand_over(monitor.engine)
         plan = acquisition.chain.plan
         window_ms = int(1000 * (plan.span + plan.decimate) / plan.fs_hz)
         self._most_quiet_ticks = (500 + 3 * window_ms) // _TICK_MS
         self._quiet_ticks = 0
         self._started_at_s = self._saved_at_s = self.uptime.seconds
         self._alarms_to_keep = ALARMS & ~monitor.trouble if settings.latch else 0
-        if self.session.swing:
-            self.session.swing.limit = scale.level(settings.alarm_above_uv or 0) >> 4
+        swing_limit = scale.level(settings.alarm_above_uv or 0) >> 4
         self.monitor = monitor
-        self.session.run_acquisition(acquisition, monitor)
+        if monitor.engine:
+            self.session.run_acquisition(acquisition, monitor)
+            self.session.complete(acquisition)
+        else:
+            self.session.complete(acquisition)
+            self.session.run_acquisition(acquisition, monitor)
+        if self.session.swing:
+            self.session.swing.limit = swing_limit
         if settings.watchdog_us:
             self.watchdog.start(settings.watchdog_us)
 

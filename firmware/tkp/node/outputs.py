@@ -9,6 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from tkp.engine.second_core import SecondCore
     from tkp.node.settings import NodeSettings
 
 STARTING = 1 << 16  # Beside the bits of tkp.node.records: neither healthy nor in trouble yet.
@@ -42,6 +43,8 @@ class Outputs:
 
     def __init__(self, settings: "NodeSettings") -> None:
         self._fail_safe = settings.fail_safe
+        self._alarm_pin, self._output_pin = settings.alarm_pin, settings.output_pin
+        self._engine: "SecondCore | None" = None
         self._alarm = self._button = self._pwm = self._write = None
         self._pins: "list[machine.Pin]" = []
         self._trouble = STARTING
@@ -64,7 +67,24 @@ class Outputs:
             self._shift += 1
         self._full_level = max(1, level >> self._shift)
 
+    def hand_over(self, engine: "SecondCore") -> None:
+        """Before its start. Until `take_back`, `show` only tells it of faults."""
+        self._engine = engine
+        if self._alarm_pin is not None:
+            engine.drive_alarm_pin(self._alarm_pin, self._fail_safe)
+        if self._output_pin is not None:
+            engine.drive_pwm(self._output_pin, self._shift, self._full_level)
+
+    def take_back(self) -> None:
+        """Once the engine has stopped. It has left the pins in any state."""
+        if self._engine:
+            self._engine = None
+            self._trouble = self._output = -1
+
     def show(self, trouble: int, level: int) -> None:
+        if self._engine:
+            self._engine.show_fault(trouble & FAULTS)
+            return
         if trouble != self._trouble:
             self._trouble = trouble
             if self._alarm:

@@ -26,6 +26,7 @@ _RESET_CAUSES = (
 class Watchdog:
     def __init__(self) -> None:
         self._timer: "machine.WDT | None" = None
+        self._is_starving = False
         self._mark = machine.mem32[_SCRATCH4] if chip.IS_RP2 else _TIMEOUT_MARK
 
     def reset_cause(self) -> str:
@@ -39,12 +40,17 @@ class Watchdog:
         self._timer = machine.WDT(timeout=timeout_us // 1000)
         self._timer.feed()
 
+    def starve(self) -> None:
+        """It goes unfed until it resets the board, or is stopped."""
+        self._is_starving = True
+
     def feed(self) -> None:
-        if self._timer:
+        if self._timer and not self._is_starving:
             self._timer.feed()
 
     def stop(self) -> None:
         """An ESP32's goes on being fed while the firmware runs, and has 11 days after that."""
+        self._is_starving = False
         if self._timer and chip.IS_RP2:
             machine.mem32[_CTRL_CLEAR] = _CTRL_ENABLE
             machine.mem32[_SCRATCH4] = self._mark  # For the node that starts after a soft reset.

@@ -10,7 +10,7 @@ import rp2
 from micropython import const
 
 from tkp.board import chip
-from tkp.board.ring import BYTES_LOG2, aligned_ring
+from tkp.board.ring import aligned_ring
 from tkp.clock import ticks_diff, ticks_ms, ticks_us
 from tkp.errors import SettingsError
 from tkp.samplers.base import Sampler
@@ -38,6 +38,7 @@ _FCS_THRESH_1 = const(1 << 24)
 _FCS_RUNNING = const(_FCS_EN | _FCS_DREQ_EN | _FCS_THRESH_1 | _FCS_UNDER | _FCS_OVER)
 _FCS_ADDRESS = _ADC_BASE + _FCS  # A long integer, so adding it up each time would allocate.
 _DMA_SIZE_HALFWORD = const(1)
+_TRANS_COUNT = 0x50000008  # of channel 0
 
 # A sample takes 1 + DIV / 256 clocks of 48 MHz; periods here are in 1/256 clock.
 _CLOCK_UHZ = 48_000_000 * 256 * MICRO
@@ -45,16 +46,16 @@ _FASTEST_PERIOD = const(96 * 256)
 _FASTEST_DIVIDED_PERIOD = const(97 * 256)  # Shorter ones trigger before a conversion has ended.
 SLOWEST_UHZ = _CLOCK_UHZ // (65536 * 256) + 1
 
-_RING = const(8192)  # Samples in tkp.board.ring.
-_SAFE_BACKLOG = const(_RING - _RING // 8)  # Leaves time to copy a block after `release`.
-_BLOCK = const(_RING // 3 + 1)  # Long, as a round of the main loop costs about 1 ms.
+_MARGIN = const(1024)  # Leaves time to copy a block after `release`.
 _SHORTEST_BLOCK = const(256)
-_LONGEST_BLOCK_US = const(12_000)
+_BLOCK_US = const(12_000)
 _MARK_EVERY_MS = const(100)
 TRANSFER_COUNT = 1 << 27  # On the RP2350 the top four bits of a count select a mode.
 
 
 class DmaSampler(Sampler):
+    """`read` counts the samples taken or missed. `has_overflowed` stays until it is cleared."""
+
     max_fs_uhz = _CLOCK_UHZ // _FASTEST_PERIOD
 
     def __init__(self, settings: "Settings", fs_uhz: int) -> None:
@@ -67,18 +68,37 @@ class DmaSampler(Sampler):
             period = (period + 128) // 256 * 256
         self._period = period
         ring, self._ring_address = aligned_ring()
-        super().__init__((_CLOCK_UHZ + period // 2) // period, _BLOCK, ring)
-        # A block costs the chain memory, and a slow rate has the time for short ones.
-        self.block = max(_SHORTEST_BLOCK, self.samples_in(_LONGEST_BLOCK_US))
+        super().__init__((_CLOCK_UHZ + period // 2) // period, 0, ring)
+        self.use_ring(len(ring), settings.latency_us)
+        self.has_overflowed = False
         self.pin = 26 if settings.pin is None else settings.pin
         self._input = _claim(self.pin)
         self.full_scale_uv = 1000 * (settings.range_mv[1] if settings.range_mv else 3300)
-        self._batch = self.samples_in(settings.latency_us)
         self._period_us_q4 = period // 768
         self._half_count_ms = min(TRANSFER_COUNT * period // (2 * 48_000 * 256), 1 << 28)
         self._channels: "list[rp2.DMA]" = []
 
+    def use_ring(self, samples: int, latency_us: int) -> None:
+        """Only this many samples of the ring, a power of two. It must not be running."""
+        self.ring = samples
+        self._safe_backlog = samples - _MARGIN
+        # Blocks are long, as a round of the main loop costs about 1 ms. But they cost the chain
+        # memory, and a slow rate has the time for short ones.
+        self.block = samples // 3 + 1
+        self.block = max(_SHORTEST_BLOCK, self.samples_in(max(2 * latency_us, _BLOCK_US)))
+        self._batch = self.samples_in(latency_us)
+
+    def registers(self) -> "tuple[int, int, int, int]":
+        """For another reader of the running ring: where each channel shows its count, the mask for
+        counts, and where the FIFO shows an overflow."""
+        first, second = (_TRANS_COUNT + 0x40 * channel.channel for channel in self._channels)
+        return first, second, TRANSFER_COUNT - 1, _FCS_ADDRESS
+
     def start(self) -> None:
+        self.arm()
+        self.convert()
+
+    def arm(self) -> None:
         self.stop()
         machine.mem32[_ADC_BASE + _DIV] = (
             0 if self._period == _FASTEST_PERIOD else self._period - 256
@@ -93,7 +113,7 @@ class DmaSampler(Sampler):
                 size=_DMA_SIZE_HALFWORD,
                 inc_read=False,
                 ring_sel=True,
-                ring_size=BYTES_LOG2,
+                ring_size=len(bin(self.ring)) - 2,
                 treq_sel=_DREQ_ADC,
                 chain_to=other.channel,
                 high_pri=True,
@@ -106,7 +126,9 @@ class DmaSampler(Sampler):
                 trigger=channel is self._first,
             )
         self._batch = min(self._batch, self.block)
-        self._read = self._backlog = 0
+        self.read = self._backlog = 0
+
+    def convert(self) -> None:
         self._looked_ms = ticks_ms()
         selected = _CS_EN | self._input << _CS_AINSEL_SHIFT
         machine.mem32[_ADC_BASE + _CS] = selected
@@ -128,7 +150,7 @@ class DmaSampler(Sampler):
         machine.mem32[_ADC_BASE + _DIV] = 0
 
     def take(self) -> int:
-        backlog = self._unread()
+        backlog = self.unread()
         now_ms = ticks_ms()
         if ticks_diff(now_ms, self._looked_ms) > self._half_count_ms:
             backlog += self._counts_passed(now_ms, backlog)
@@ -139,35 +161,35 @@ class DmaSampler(Sampler):
             return 0
         if not 0 <= now_ms - self._marked_ms < _MARK_EVERY_MS:
             self._mark_time(now_ms)
-        if backlog > _SAFE_BACKLOG:
-            self.missed = backlog - _RING // 4
-            self._read = self._read + self.missed & TRANSFER_COUNT - 1
-            backlog = _RING // 4
+        if backlog > self._safe_backlog:
+            self.missed = backlog - self.ring // 4
+            self.read = self.read + self.missed & TRANSFER_COUNT - 1
+            backlog = self.ring // 4
         self._backlog = backlog
         if backlog + backlog < self._batch:
             return 0
-        self.offset = offset = self._read & _RING - 1
+        self.offset = offset = self.read & self.ring - 1
         count = self.block if self.block < backlog else backlog
-        return count if offset + count < _RING else _RING - offset
+        return count if offset + count < self.ring else self.ring - offset
 
     def release(self, count: int) -> bool:
-        backlog = self._unread()
-        self._read = self._read + count & TRANSFER_COUNT - 1
+        backlog = self.unread()
+        self.read = self.read + count & TRANSFER_COUNT - 1
         self._backlog = backlog - count
-        return backlog <= _SAFE_BACKLOG
+        return backlog <= self._safe_backlog
 
     def rest_us(self) -> int:
         wanted = self._batch - self._backlog
         return wanted * self._period_us_q4 >> 4 if wanted > 0 else 0
 
-    def _unread(self) -> int:
+    def unread(self) -> int:
         # If the turn passes between these two reads, the count is 0: right, and a moment old.
         channel = self._first if self._first_is_active() else self._second
-        return TRANSFER_COUNT - channel.count - self._read & TRANSFER_COUNT - 1
+        return TRANSFER_COUNT - channel.count - self.read & TRANSFER_COUNT - 1
 
     def _mark_time(self, now_ms: int) -> None:
         self._marked_ms = now_ms
-        self._marked_count, self._marked_us = self._read + self._unread(), ticks_us()
+        self._marked_count, self._marked_us = self.read + self.unread(), ticks_us()
 
     def _lose_overflow(self) -> None:
         """The FIFO has dropped conversions that DMA never counted. Nothing says where, so all that
@@ -181,9 +203,10 @@ class DmaSampler(Sampler):
             MICRO * MICRO
         )
         dropped = max(1, due - (self._marked_count - count & TRANSFER_COUNT - 1))
-        self.missed = self._marked_count - self._read + dropped
-        self._read = self._marked_count & TRANSFER_COUNT - 1
+        self.missed = self._marked_count - self.read + dropped
+        self.read = self._marked_count & TRANSFER_COUNT - 1
         self._backlog = 0
+        self.has_overflowed = True
 
     def _counts_passed(self, now_ms: int, backlog: int) -> int:
         """After a stall of minutes only the clock can tell how often the count came round."""

@@ -38,7 +38,7 @@ class Pwm(RPPWM):
             part.alarm_bottom.enable = bool(self._int_enable >> part.index & 1)
             if offset % _SLICE_BYTES not in (registers.CHN_CC, registers.CHN_TOP):
                 self.report(part)
-            elif part.timer.enable and part.index not in self._awaiting_wrap:
+            elif part.csr & registers.CSR_EN and part.index not in self._awaiting_wrap:
                 timer = part.timer
                 period = 2 * timer.top if part.csr & registers.CSR_PH_CORRECT else timer.top + 1
                 self._awaiting_wrap.add(part.index)

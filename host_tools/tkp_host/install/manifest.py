@@ -1,12 +1,15 @@
 """The firmware's files. `python -m tkp_host.install.manifest` lists them in package.json."""
 
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import tkp
 from tkp.version import VERSION
 from tkp_host.install.compiler import Target, compile_module
+from tkp_host.install.short_names import module_name, with_short_names
 from tkp_host.install.slimming import slimmed
 
 FIRMWARE_FOLDER = Path(tkp.__file__).parent
@@ -25,7 +28,9 @@ def firmware_files(mpy: int | None = None) -> dict[str, bytes]:
     target = Target(mpy)
     names = [name for name in sources if target.runs_thumb or not name.startswith(_THUMB)]
     # Not in the pool: CPython 3.11's parser now and then fails when threads share it.
-    slim = {name: slimmed(sources[name]) for name in names}
+    # A folder is a package without an `__init__`, and loads sooner.
+    names = [name for name in names if not _is_only_a_docstring(sources[name])]
+    slim = _slim(tuple(sources.items()))
     with ThreadPoolExecutor() as pool:
         forms = pool.map(
             lambda name: _installed_form(name, sources[name], slim[name], target), names
@@ -33,17 +38,25 @@ def firmware_files(mpy: int | None = None) -> dict[str, bytes]:
         return dict(sorted(file for form in forms for file in form.items()))
 
 
+@cache
+def _slim(sources: tuple[tuple[str, bytes], ...]) -> dict[str, bytes]:
+    return {name: slimmed(text) for name, text in with_short_names(dict(sources)).items()}
+
+
 def _installed_form(name: str, source: bytes, slim: bytes, target: Target) -> dict[str, bytes]:
     stem = name.removesuffix(".py")
     # Tracebacks give the module's name for the file's, as the board has that in memory anyway.
-    module = f"tkp/{stem}".removesuffix("/__init__").replace("/", ".")
-    compiled = compile_module(module, slim, target)
+    compiled = compile_module(module_name(name), slim, target)
     if compiled is None:
         return {name: source}
     if _VIPER in source and not name.startswith(_THUMB):
         # The `python` kernels are made from this text. As NAME.py it would hide NAME.mpy.
         return {f"{stem}.mpy": compiled, f"{stem}.src": source}
     return {f"{stem}.mpy": compiled}
+
+
+def _is_only_a_docstring(source: bytes) -> bool:
+    return re.fullmatch(rb'"""[^"]*"""\s*', source) is not None
 
 
 def _sources() -> dict[str, bytes]:

@@ -30,7 +30,9 @@ def checked(counts, carrier, fs=FS, limit=0, **settings):
     plan = reference.plan
     codes = np.clip(np.rint(2048 + counts), 0, 4095).astype(np.uint16)
     block = SimpleNamespace(
-        chain=SimpleNamespace(plan=plan, width=1), sampler=SimpleNamespace(codes=codes.tolist())
+        one_code_in=1,
+        chain=SimpleNamespace(plan=plan, width=1),
+        sampler=SimpleNamespace(codes=codes.tolist()),
     )
     check = SwingCheck(block, band_swing.BandSwing(plan) if plan.band else None)
     check.limit = 16 * limit

@@ -146,11 +146,11 @@ def test_roots_over_every_magnitude_equal_the_bytecode(flavour):
 
 
 @pytest.mark.parametrize("zero_share", [0, 0.01, 0.5, 1])
-@runs(frames="append_crc stuff", filling="pad")
+@runs(frames="append_crc stuff pad")
 def test_framing_equals_zlib_and_cobs(flavour, zero_share):
     append_crc, stuff, pad = (
         flavour.get(*name)
-        for name in (("frames", "append_crc"), ("frames", "stuff"), ("filling", "pad"))
+        for name in (("frames", "append_crc"), ("frames", "stuff"), ("frames", "pad"))
     )
     all_ones = 0xFFFFFFFF
     table = array("I", [zlib.crc32(bytes([byte]), all_ones) ^ all_ones for byte in range(256)])
@@ -170,7 +170,7 @@ def test_framing_equals_zlib_and_cobs(flavour, zero_share):
 
 
 @pytest.mark.parametrize(("at", "count"), [(0, 0), (20, 1), (3, 248)])
-@runs(frames="pack_words", filling="pack_codes")
+@runs(frames="pack_words pack_codes")
 def test_packing_is_little_endian(flavour, at, count):
     words = np.random.default_rng(0).integers(0, 1 << 30, 248).astype("<i4")
     codes = (words >> 14).astype("<u2")
@@ -178,7 +178,7 @@ def test_packing_is_little_endian(flavour, at, count):
     flavour.get("frames", "pack_words")(frame, words, at, count)
     assert frame == (b"?" * at + words[:count].tobytes()).ljust(1000, b"?")
     frame = bytearray(b"?" * 1000)
-    flavour.get("filling", "pack_codes")(frame, codes, at, 5, count // 2)
+    flavour.get("frames", "pack_codes")(frame, codes, at, 5 << 14 | count // 2)
     assert frame == (b"?" * at + codes[5 : 5 + count // 2].tobytes()).ljust(1000, b"?")
 
 

@@ -137,7 +137,7 @@ def test_an_input_that_cannot_start_is_reported_and_the_firmware_goes_on():
 def test_a_shortage_of_memory_says_what_did_not_fit(tmp_path):
     (tmp_path / "main.py").write_text(
         "import tkp.app, tkp.chain.options as options\n"
-        "options.OptionChain._add_band = lambda self, kernels: bytearray(9_000_000)\n"
+        "options.BandPass = lambda kernels, coefficients: bytearray(9_000_000)\n"
         "tkp.app.run()\n"
     )
     with tkp_host.connect("virtual", flash=tmp_path, runtime="micropython") as board:

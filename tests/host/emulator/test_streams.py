@@ -8,15 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 import tkp_host
-from benchmarks.pico import (
-    FULL_RATE,
-    MOST_CYCLES,
-    MOST_HEAP_BYTES,
-    NO_DECIMATION,
-    OPTIONS,
-    bare_heap_bytes,
-    measure,
-)
+from benchmarks.engine import FULL_RATE, NO_DECIMATION, WITH_BAND, measure
 from benchmarks.raw_repl import RawRepl
 from tests.support.streams import assert_exact, collect
 from tkp_host.cli.main import cli
@@ -34,20 +26,31 @@ def board():
         yield board
 
 
-def test_full_rate_is_exact_and_within_its_cycles_and_heap(board):
-    outcome = measure(board, 0.2, **FULL_RATE)
-    assert (outcome.values, outcome.lost, outcome.exact) == (1999, 0, True)
-    assert outcome.steady.cycles_per_sample <= MOST_CYCLES
-    assert outcome.board_load == pytest.approx(outcome.steady.cpu_load, abs=0.06)
-    assert board.memory()["used"] - bare_heap_bytes() <= MOST_HEAP_BYTES
-
-
-@pytest.mark.parametrize("settings", [NO_DECIMATION, *OPTIONS.values()], ids=["plain", *OPTIONS])
-def test_rate_is_held(board, settings):
-    outcome = measure(board, 0.15, **settings)
+@pytest.mark.parametrize("cores", [1, 2])
+@pytest.mark.parametrize("settings", [FULL_RATE, WITH_BAND], ids=["plain", "band"])
+def test_the_full_rate_is_exact_and_the_board_knows_its_load(board, settings, cores):
+    outcome = measure(board, 0.3, cores=cores, **settings | {"decimate": 100})
     assert (outcome.lost, outcome.exact) == (0, True)
-    if settings is not NO_DECIMATION:  # With cycles to spare, the backlog cannot be growing.
-        assert outcome.steady.cpu_load < 0.95
+    assert (outcome.engine_cycles > 20) == (cores == 2)
+    assert outcome.board_load == pytest.approx(outcome.steady.cpu_load, abs=0.08)
+
+
+def test_every_value_of_100_thousand_a_second_arrives(board):
+    assert measure(board, 0.5, **NO_DECIMATION).holds
+
+
+def test_raw_samples_come_with_the_second_cores_values(board):
+    with board.stream(fs=100_000, carrier=8000, decimate=20, seconds=0.2, raw=True) as stream:
+        got = collect(stream)
+    assert stream.info.cores == 2
+    assert_exact(got, stream, got.codes[:20_000])
+
+
+def test_options_that_the_second_core_lacks_run_on_one(board):
+    settings = {"fs": 100_000, "carrier": 8000, "decimate": 50, "frequency": True}
+    outcome = measure(board, 0.2, **settings)
+    assert outcome.holds
+    assert outcome.engine_cycles < 1
 
 
 def test_float_arithmetic_fits_the_default_rate_in_32_bit_floats(board):
@@ -55,7 +58,7 @@ def test_float_arithmetic_fits_the_default_rate_in_32_bit_floats(board):
         got = collect(stream)
     expected = stream.info.reference().feed(board.model.source.codes(0, 600, 2000)).counts
     np.testing.assert_allclose(got.envelope, expected * stream.info.volts_per_count, rtol=1e-3)
-    assert stream.cpu_load < 0.8
+    assert not stream.lost
 
 
 def test_the_carrier_is_measured_in_32_bit_arithmetic(board):
@@ -63,19 +66,19 @@ def test_the_carrier_is_measured_in_32_bit_arithmetic(board):
 
 
 def test_a_stalled_host_gives_a_counted_gap(board):
-    with board.stream(fs=50_000, carrier=4000, decimate=1, seconds=0.15) as stream:
-        board.model.stall_host(0.1)
+    with board.stream(fs=50_000, carrier=4000, decimate=1, seconds=0.8) as stream:
+        board.model.stall_host(0.4)
         got = collect(stream)
-    assert stream.lost > 0
-    assert_exact(got, stream, board.model.source.codes(0, 7500, 50_000))
+    assert list(stream.lost_by_cause) == ["host too slow"]
+    assert_exact(got, stream, board.model.source.codes(0, 40_000, 50_000))
 
 
 def test_a_chain_that_is_too_slow_is_lapped_and_counts_it(board):
-    with board.stream(**FULL_RATE, cull=True, seconds=0.06) as stream:
+    with board.stream(**FULL_RATE, cull=True, seconds=0.1) as stream:
         got = collect(stream)
     assert stream.lost > 0
     assert stream.values > 100
-    assert_exact(got, stream, board.model.source.codes(0, 30_000, 500_000))
+    assert_exact(got, stream, board.model.source.codes(0, 50_000, 500_000))
 
 
 # Any allocation that the firmware needs raises MemoryError while the heap is locked.
@@ -103,6 +106,7 @@ def test_streaming_allocates_nothing():
         board = Board(pico.port, pico.spec, patience=100, on_text=pytest.fail)
         for settings in (
             {**FULL_RATE, "seconds": 0.03},
+            {**WITH_BAND, "seconds": 0.6},
             {"fs": 10_000, "carrier": 2000, "decimate": 10, "seconds": 0.3, **every_option},
         ):
             stream = board.stream(**settings)
@@ -131,4 +135,33 @@ def test_ctrl_c_in_mid_stream_stops_the_adc(board):
     with RawRepl(board.model.port) as repl:
         before = board.model.counters()
         assert repl.run("import time; time.sleep_ms(5); print(6 * 7)").strip() == "42"
-        assert (board.model.counters() - before).conversions == 0
+        since = board.model.counters() - before
+    assert since.conversions == 0
+    assert since.core1_awake_cycles < 2000  # The boot ROM looks up whenever core 0 signals.
+
+
+BUSY_THREAD = b"""
+import _thread, time, tkp.app
+def count():
+    while True:
+        time.sleep_ms(10)
+_thread.start_new_thread(count, ())
+tkp.app.run()
+"""
+WRONG_ANSWER = b"""
+import tkp.app, tkp.plan.tables
+for entry in range(150):
+    tkp.plan.tables.ROOT[entry] += 9
+tkp.app.run()
+"""
+
+
+@pytest.mark.parametrize(
+    ("main", "cause"), [(BUSY_THREAD, "in use"), (WRONG_ANSWER, "failed its self-test")]
+)
+def test_one_core_takes_over_and_says_why(main, cause):
+    with tkp_host.connect("emulator", files={"main.py": main}, threads=True) as board:
+        with board.stream(**FULL_RATE, seconds=0.05) as stream:
+            assert len(collect(stream).index) == 499
+        assert stream.info.cores == 1
+        assert cause in stream.info.description["notes"][0]

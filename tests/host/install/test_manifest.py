@@ -46,7 +46,9 @@ def test_each_architecture_gets_its_own_machine_code(mpy, header, has_thumb):
     assert files["kernels/marks.src"] == sources["kernels/marks.py"]
     assert files["app.mpy"].startswith(b"M\x06\x00")
     assert not [name for name in files if name.endswith(".py")]
-    assert modules(files) == {name for name in modules(sources) if has_thumb or "thumb" not in name}
+    left_out = {name for name in modules(sources) if not has_thumb and "thumb" in name}
+    left_out |= {name for name in modules(sources) if sources[f"{name}.py"].count(b"\n") == 1}
+    assert modules(files) == modules(sources) - left_out | {"version"}
 
 
 @pytest.mark.parametrize(
