@@ -3,7 +3,7 @@
 import gc
 from array import array
 
-from tkp import kernels
+from tkp import kernels, samplers
 from tkp.board import memory
 from tkp.chain import make_chain
 from tkp.chain.base import Chain
@@ -11,7 +11,6 @@ from tkp.clock import ticks_diff, ticks_us
 from tkp.engine.one_core import MOST_WORDS_A_BLOCK, Acquisition
 from tkp.errors import SettingsError
 from tkp.plan.board import BoardPlan
-from tkp.samplers import open_sampler
 from tkp.words import MAX_CODE, MICRO
 
 TYPE_CHECKING = False
@@ -36,52 +35,70 @@ def prepare(
     sampler_opened: "Callable[[Sampler], None]" = lambda sampler: None,
     progress: "Callable[[], None]" = lambda: None,
 ) -> Acquisition:
-    """`values_per_s` is what the output carries with room to spare, if a value is one word.
-    `other_step_us` is the longest step of the main loop outside the chain. `keep_alive` is called
-    while the carrier finder waits for samples, and `progress` between any two long stages.
+    """`values_per_s` is what the link carries with room to spare, if a value is one word; 0 where
+    no frames are sent. `other_step_us` is the longest step of the main loop outside the chain and
+    the publisher. `keep_alive` is called while the carrier finder waits for samples, and
+    `progress` between any two long stages. `sampler_opened` is called once for each sampler.
     """
     progress()
-    with memory.RoomFor("the sampler"):
-        sampler = open_sampler(settings)
-    progress()
-    sampler_opened(sampler)
-    bias = None if settings.bias_uv is None else _bias_counts(settings.bias_uv, sampler)
-    carrier: "Message" = {"carrier_amplitude_uv": None, "carrier_doubt": None}
-    carrier["carrier_uhz"] = settings.carrier_uhz
-    if settings.carrier_uhz is None:
-        if sampler.paced:  # It has to know its step first; any carrier tells that well enough.
-            _time_chain(_make_chain(BoardPlan(8, 1), settings, sampler), sampler, other_step_us)
-        try:
-            with memory.RoomFor("the carrier finder, which giving the carrier would spare"):
-                memory.load("tkp.chain.carrier")
-                progress()
-                measure = memory.load("tkp.engine.listening").measure_carrier
-                carrier = measure(settings, sampler, keep_alive, progress)
-                del measure
-        finally:
-            memory.unload("tkp.engine.listening", "tkp.chain.carrier")
-            kernels.load().drop("spectrum")
-    with memory.RoomFor("the plan"):
-        plan = BoardPlan(
-            sampler.fs_uhz,
-            carrier["carrier_uhz"],
-            lag=settings.lag,
-            bias=bias,
-            decimate=settings.decimate or _fitting_decimate(settings, sampler, values_per_s),
-            band=settings.band_uhz,
-            cull=settings.cull,
-            frequency=settings.frequency,
-            averaged=sampler.averaged,
-            per_hz=MICRO,
-        )
-    progress()
-    gc.collect()
-    chain = _make_chain(plan, settings, sampler)
-    progress()
-    block_us = _time_chain(chain, sampler, other_step_us)
+    samplers.free_reserved()
+    try:
+        with memory.RoomFor("the sampler"):
+            sampler = samplers.reserve(samplers.open_sampler(settings, progress))
+        progress()
+        sampler_opened(sampler)
+        carrier: "Message" = {"carrier_amplitude_uv": None, "carrier_doubt": None}
+        carrier["carrier_uhz"] = settings.carrier_uhz
+        bias = None if settings.bias_uv is None else _bias_counts(settings.bias_uv, sampler)
+        if settings.carrier_uhz is None:
+            if sampler.paced:  # It has to know its step first; any carrier tells that well enough.
+                chain = _make_chain(BoardPlan(8, 1), settings, sampler)
+                settled = _settle(sampler, chain, settings, False, other_step_us, progress)
+                if settled is not sampler:
+                    sampler_opened(sampler := settled)
+            try:
+                with memory.RoomFor("the carrier finder, which giving the carrier would spare"):
+                    memory.load("tkp.chain.carrier")
+                    progress()
+                    measure = memory.load("tkp.engine.listening").measure_carrier
+                    carrier = measure(settings, sampler, keep_alive, progress)
+                    del measure
+                    sampler.reserve()
+            finally:
+                memory.unload("tkp.engine.listening", "tkp.chain.carrier")
+                kernels.load().drop("spectrum")
+        planned_for = None
+        while sampler is not planned_for:  # Twice, if polling turns out too slow.
+            planned_for = sampler
+            with memory.RoomFor("the plan"):
+                plan = BoardPlan(
+                    sampler.fs_uhz,
+                    carrier["carrier_uhz"],
+                    lag=settings.lag,
+                    bias=bias,
+                    decimate=settings.decimate
+                    or _fitting_decimate(settings, sampler, values_per_s),
+                    band=settings.band_uhz,
+                    cull=settings.cull,
+                    frequency=settings.frequency,
+                    averaged=sampler.averaged,
+                    per_hz=MICRO,
+                )
+            progress()
+            gc.collect()
+            chain = _make_chain(plan, settings, sampler)
+            progress()
+            if sampler.paced:
+                sampler = _settle(sampler, chain, settings, values_per_s, other_step_us, progress)
+                if sampler is not planned_for:
+                    sampler_opened(sampler)
+                    del chain
+    except BaseException:
+        samplers.free_reserved()
+        raise
     description = _describe(settings, sampler, chain)
     description.update(carrier)
-    description["chain_load"] = load = block_us * plan.fs_hz / (chain.block * MICRO)
+    description["chain_load"] = load = _block_us(chain) * plan.fs_hz / (chain.block * MICRO)
     if load > 1:  # Losses are certain, but a whole block would be overwritten while in use.
         sampler.block = int(sampler.block / load) or 1
     return Acquisition(sampler, chain, description)
@@ -121,20 +138,31 @@ def _make_chain(plan: BoardPlan, settings: "Settings", sampler: "Sampler") -> Ch
         return make_chain(plan, sampler.block, settings.math, settings.kernel, sampler.clip_levels)
 
 
-def _time_chain(chain: Chain, sampler: "Sampler", other_step_us: int) -> int:
-    """The microseconds that it takes for a block."""
+def _settle(
+    polled: "Sampler",
+    chain: Chain,
+    settings: "Settings",
+    is_framed: object,
+    other_step_us: int,
+    progress: "Callable[[], None]",
+) -> "Sampler":
+    """This polled sampler if it holds its rate through a rehearsal, else one that does."""
+    rehearse = memory.load("tkp.link.rehearsal").rehearse
+    memory.unload("tkp.link.rehearsal")
+    acquisition = Acquisition(polled, chain, {"source": "adc"})
+    step_us = max(rehearse(acquisition, is_framed, progress), other_step_us)
+    settle = memory.load("tkp.samplers.esp32.choice").settle
+    return samplers.reserve(settle(polled, step_us, settings, progress))
+
+
+def _block_us(chain: Chain) -> int:
     codes = array("H", _SOME_CODES * (chain.block // 4 + 1))
-    # A paced sampler must also outlast the rare block in which the delay lines slide.
-    blocks = 4 * chain.plan.history // chain.block + 8 if sampler.paced else 3
-    times = sorted(_time_us(chain, codes) for _ in range(blocks))
-    sampler.allow_step(max(times[-2], other_step_us) * 3 // 2)
-    return times[len(times) // 2]
-
-
-def _time_us(chain: Chain, codes: "array[int]") -> int:
-    began = ticks_us()
-    chain.process(codes, 0, chain.block)
-    return ticks_diff(ticks_us(), began)
+    times = []
+    for _ in range(3):
+        began = ticks_us()
+        chain.process(codes, 0, chain.block)
+        times.append(ticks_diff(ticks_us(), began))
+    return sorted(times)[1]
 
 
 def _describe(settings: "Settings", sampler: "Sampler", chain: Chain) -> "Message":
@@ -151,6 +179,9 @@ def _describe(settings: "Settings", sampler: "Sampler", chain: Chain) -> "Messag
         "frequency": plan.frequency,
         "kernel": chain.kernel,
         "source": settings.source,
+        "sampler": sampler.name,
+        "self_check": sampler.self_check,
+        "notes": list(sampler.notes),
         "pin": sampler.pin,
         "unit": sampler.unit,
         "zero_code": sampler.zero_code,

@@ -7,7 +7,7 @@ import sys
 from micropython import const
 
 from tkp.board import chip
-from tkp.clock import ticks_diff, ticks_ms, ticks_us
+from tkp.clock import ticks_diff, ticks_us
 from tkp.errors import SettingsError
 from tkp.link.console import Console, is_ready, poller
 from tkp.link.loop import Loop
@@ -34,10 +34,14 @@ MOST_LINES_A_SECOND = const(200)
 
 _OUTBOX_BYTES = const(1024)  # Small, so that a plotter that has paused gets little stale text.
 _INPUT_BYTES_A_STEP = const(4)
-_STALL_MS = const(150)
+_POLLED_BLOCK = const(12)  # Samples, which may end two values.
 
 
 def _open_console() -> Console:
+    if chip.NAME in ("esp32s3", "esp32c3"):
+        from tkp.link.twin_console import TwinConsole
+
+        return TwinConsole()
     if chip.IS_ESP32:
         from tkp.link.uart_console import UartConsole
 
@@ -68,6 +72,7 @@ class Printer:
         if style not in STYLES:
             raise SettingsError("style is %r: use one of %s" % (style, ", ".join(sorted(STYLES))))
         self.console = _open_console()
+        self._has_two_ports = hasattr(self.console, "is_back")
         self.console.outbox = Outbox(_OUTBOX_BYTES)
         self.loop = Loop(self.console)
         checked = _settings(fs, carrier, **settings)
@@ -76,7 +81,8 @@ class Printer:
         self._input = poller(sys.stdin, select.POLLIN)
         self._read_into: "Any" = sys.stdin.buffer.readinto  # type: ignore[union-attr]
         self._typed = bytearray(1)
-        self.acquisition = prepare(checked, 0, self._time_a_record(), self._wait, self._use_sampler)
+        step_us = self._time_a_record() * (2 if checked.decimate < _POLLED_BLOCK else 1)
+        self.acquisition = prepare(checked, 0, step_us, self._wait, self._use_sampler)
         self.acquisition.sinks = [self.lines]
         self.rate = self.acquisition.chain.plan.fs_hz / checked.decimate
         self.loop.steps = [self._send, self._drop_input, self.acquisition.track]
@@ -123,14 +129,14 @@ class Printer:
         self.loop.rest()
 
     def _send(self) -> None:
-        """Only a write that hangs shows that the USB port of an S3 or C3 is not being read. It
-        then drops the text, perhaps in mid-line, so that line is ended before the next."""
-        began = ticks_ms()
-        self.console.pump()
-        if chip.IS_ESP32 and ticks_diff(ticks_ms(), began) > _STALL_MS:
-            self.console.outbox.clear()
-            self.lines.count_lost(1)
+        """The USB port of an S3 or C3 may have been passed by, perhaps in mid-line. That line is
+        ended before the next, which bears the mark of the gap."""
+        console: "Any" = self.console
+        if self._has_two_ports and console.is_back():
+            lines = console.take_passed_lines()
+            self.lines.count_lost(max(1, lines // self.lines.lines_a_record()))
             self.lines.add_text(b"\r\n")
+        console.pump()
 
     def _drop_input(self) -> None:
         """Unread input would fill the port, and Ctrl-C would no longer get in."""
@@ -143,7 +149,7 @@ class Printer:
 def run(fs: float, carrier: "float | None" = None, **options: "Any") -> None:
     """Prints the envelope in volts until Ctrl-C. Frequencies are in hertz; None measures the
     carrier. The options are `style`, `rate`, `pin`, `i2s`, `gain`, `lag`, `bias` (volts), `band`,
-    `cull`, `frequency` and `math`.
+    `cull`, `frequency`, `math` and `sampler`.
     """
     printer = Printer(fs, carrier, **options)
     try:
@@ -167,6 +173,7 @@ def _settings(
     cull: bool = False,
     frequency: bool = False,
     math: str = "int",
+    sampler: str = "auto",
 ) -> Settings:
     check_rate(fs)
     return Settings(
@@ -183,6 +190,7 @@ def _settings(
             "cull": cull,
             "frequency": frequency,
             "math": math,
+            "sampler": sampler,
         }
     )
 

@@ -47,6 +47,7 @@ class Memory:
 class Machine:
     mem32 = Memory()
     Pin = int
+    freq = lambda: 240_000_000
     class ADC:
         ATTN_11DB = 3
         def __init__(self, pin, atten=0): pass
@@ -114,7 +115,7 @@ OPTIONS = {"band_uhz": [3 * 10**10, 5 * 10**10], "cull": True, "frequency": True
         (PICO, 500_000, {}),
         (PICO, 500_000, OPTIONS),
         (PICO | {"hardware_hz": 1000}, 100, {}),
-        (ESP32, 4000, {}),
+        (ESP32, 4000, {"sampler": "polled"}),
         (ESP32, 16_000, {"source": "i2s", "i2s_pins": [14, 15, 32]}),
     ],
 )
@@ -123,3 +124,38 @@ def test_a_stream_runs_through_stalls_and_wraps_with_the_heap_locked(board, fs, 
     written, lost = run_micropython(HARDWARE + STREAM, board | {"settings": settings})
     assert written > 4000
     assert lost > 0
+
+
+DMA = """
+from tkp.samplers.esp32 import dma, ring
+from tkp.settings import Settings
+
+def borrow(self, count):
+    self.addresses, self._descriptors = list(range(count)), [b"\\0\\0\\x80"] * count
+    self.blocks = [bytearray(b"\\0\\x68" * 1024)] * count
+def run(self, divider, channels):
+    Memory.began = Clock.now
+    return Clock.ticks_us()
+ring.Ring.borrow, ring.Ring.run = borrow, run
+Memory.began = 0
+Memory.__getitem__ = lambda self, address: (
+    ((Clock.now - Memory.began) // 5120 - 1) % 24 if address == 0x3FF4F03C else 512
+)
+sampler = dma.DmaSampler(Settings({"fs_uhz": 200_000_000_000}), 25)
+sampler.start()
+began, taken, missed = Clock.now, 0, 0
+micropython.heap_lock()
+for turn in range(2000):
+    Clock.now += 9_000_000 if turn == 1000 else sampler.rest_us() % 3000
+    count = sampler.take()
+    sampler.release(count)
+    taken, missed = taken + count, missed + sampler.missed
+micropython.heap_unlock()
+print(json.dumps([(Clock.now - began) // 5, taken, missed]))
+"""
+
+
+def test_an_esp32s_dma_sampler_counts_laps_with_the_heap_locked():
+    due, taken, missed = run_micropython(HARDWARE + DMA, ESP32)
+    assert 0 <= due - taken - missed < 2048
+    assert missed == pytest.approx(9 * 200_000, abs=24 * 1024)

@@ -172,24 +172,27 @@ def test_a_plotter_that_does_not_read_never_holds_up_a_pico():
     assert re.fullmatch(r"(\d\.\d{4},\d\.\d{6},(0|16)\r\n)+longest ", text)
 
 
-def test_a_c3_that_discards_text_by_itself_keeps_true_times():
-    with terminal("esp32_c3", fast=False) as board:
-        board.start("2000, 100, style='csv'")
-        text = board.lines(3)
-        board.board.stall_host(700)
-        text += board.lines(60)
-    time_s = plotters.serial_studio(text)["time_s"]
-    assert np.diff(time_s).max() == pytest.approx(0.7, abs=0.1)
-
-
-def test_an_s3_whose_write_hangs_marks_the_gap_afterwards():
-    with terminal("esp32_s3", fast=False) as board:
-        board.start("2000, 100, rate=100")
-        board.lines(2)
-        board.board.stall_host(1500)
-        lines = [board.until("\n") for _ in range(60)]
-    assert any(line.endswith(",gap:1\r\n") for line in lines)
-    assert all(line.count("envelope") <= 1 for line in lines)
+@pytest.mark.parametrize("name", ["esp32_s3", "esp32_c3"])
+def test_a_usb_port_that_nobody_reads_costs_lines_and_never_holds_up_the_loop(name):
+    program = (
+        "import time, tkp.text; p = tkp.text.Printer(1250, 100, style='csv', rate=125); p.start()\n"
+        "began = last = time.ticks_ms(); longest = 0\n"
+        "while last - began < 1600:\n"
+        " p.loop.run_once(); now = time.ticks_ms()\n"
+        " longest = max(longest, now - last); last = now\n"
+        "p.stop(); print('\\nlongest', longest)"
+    )
+    with terminal(name, fast=False) as board:
+        board.port.write(f"exec({program!r})\r".encode())
+        board.until("time_s,envelope,flags\r\n")
+        text = "time_s,envelope,flags\r\n" + board.lines(3)
+        board.board.stall_host(900)
+        text += board.until("longest ").rsplit("\r\n", 2)[0] + "\r\n"
+        assert int(board.lines(1)) < 20
+    rows = [row.split(",") for row in text.splitlines()[1:] if row.count(",") == 2]
+    time_s, _, flags = np.array([row for row in rows if row[2]], float).T
+    assert np.diff(time_s).max() == pytest.approx(0.9, abs=0.15)
+    assert np.array_equal(np.diff(time_s) > 0.01, flags[1:] == 16)
 
 
 def test_clipping_is_marked_and_typing_does_not_lock_out_ctrl_c():

@@ -13,7 +13,7 @@ def command(session: "Session", baud: int) -> "Message":
     console = session.console
     if not hasattr(console, "set_baud"):
         raise SettingsError("this board's USB link has no baud rate: leave it out")
-    check_whole("baud", baud, 115_200, 2_000_000)
+    check_whole("baud", baud, 115_200, 4_000_000)
 
     def change() -> None:
         while console.outbox.waiting():

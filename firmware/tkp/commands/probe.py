@@ -4,6 +4,7 @@ from array import array
 
 import machine
 
+from tkp import samplers
 from tkp.board import chip
 from tkp.clock import sleep_ms, sleep_us, ticks_diff, ticks_us
 from tkp.engine.one_core import Acquisition, Sink
@@ -132,12 +133,35 @@ def _send_through(session: "Session", frame: bytearray) -> None:
             console.rest(100)
 
 
+def _dma(session: "Session", **message: "Any") -> "Message":
+    """The outcome of an ESP32's checks of its DMA sampler, with these settings."""
+    _require_idle(session)
+    if not chip.IS_ESP32:
+        raise SettingsError("only an ESP32 has these checks, and this is a %s" % chip.NAME)
+    settings = session.load("tkp.settings").Settings(message)
+    choice = session.load("tkp.samplers.esp32.choice")
+    session.drop_acquisition()
+    samplers.free_reserved()
+    outcome: "Message" = {}
+    try:
+        choice.open_dma(settings, outcome, session.keep_working).stop()
+    except choice.CheckFailed:
+        pass
+    return outcome
+
+
 def _require_idle(session: "Session") -> None:
     if session.acquisition and session.acquisition.running:
         raise TkpError("this probe would disturb the sampler: stop the stream or the node first")
 
 
-_PROBES: "dict[str, Any]" = {"tally": _tally, "table": _table, "pulls": _pulls, "flood": _flood}
+_PROBES: "dict[str, Any]" = {
+    "tally": _tally,
+    "table": _table,
+    "pulls": _pulls,
+    "flood": _flood,
+    "dma": _dma,
+}
 
 
 def command(session: "Session", what: str, **arguments: "Any") -> "Message":

@@ -88,6 +88,9 @@ class Lines(Sink):
         self.lost = self.lost + values & COUNTER_MASK
         self._gap = GAP
 
+    def lines_a_record(self) -> int:
+        return 1
+
     def add_record(self, word: int, step: int, gap: int) -> bool:
         self._at = self.outbox.reserve(LONGEST_RECORD)
         if self._at < 0:
@@ -154,6 +157,9 @@ class TeleplotLines(Lines):
     """A line for each series, and each series has a chart of its own."""
 
     usual_bytes, frequency_bytes = 20, 21
+
+    def lines_a_record(self) -> int:
+        return 2 if self.with_frequency else 1
 
     def _spell(self, amplitude: int, step: int, flags: int) -> None:
         self._volts(b">envelope:", amplitude)

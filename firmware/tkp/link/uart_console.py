@@ -7,10 +7,9 @@ account of the FIFO, from the baud rate and the clock.
 import machine
 from micropython import const
 
-from tkp.board import chip
+from tkp.board import chip, esp32
 from tkp.clock import sleep_us, ticks_add, ticks_diff, ticks_ms, ticks_us
-from tkp.link.console import MOST_PACED_WORDS, Console
-from tkp.link.protocol import CRC_BYTES, STREAM_HEADER_BYTES
+from tkp.link.console import Console
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,11 +17,15 @@ if TYPE_CHECKING:
 
 USUAL_BAUD = const(115_200)
 _FIFO_BYTES = const(120)  # of 128
-_PIECE_BYTES = const(48)  # Never 64: the C3 holds such a write back until the next one.
+_PIECE_BYTES = const(48)
+_HELD_BACK_BYTES = const(64)  # The C3 holds such a write back until the next one.
+_FILLS_FIFO_FROM_BAUD = const(921_600)  # From here on, small pieces would take most of the CPU.
 _LONGEST_REST_US = const(5000)  # The input ring fills in 22 ms.
 _HOST_GONE_MS = const(2000)
 _WINDOW_BYTES = const(3072)  # A PC's serial driver holds 4 kB.
 _UNLIMITED = const(1 << 29)
+_CLASSIC_CONF0 = const(0x3FF40020)
+_FROM_80_MHZ = const(1 << 27)  # TICK_REF_ALWAYS_ON; without it the UART's clock is 1 MHz.
 
 
 class UartConsole(Console):
@@ -33,6 +36,7 @@ class UartConsole(Console):
 
     def __init__(self) -> None:
         super().__init__()
+        esp32.speed_up(chip.NAME)  # Before any step is timed.
         self.window = 0
         self._use_baud(USUAL_BAUD)
         # A banner or the REPL's echo may still fill the FIFO.
@@ -49,14 +53,28 @@ class UartConsole(Console):
         self.heard_host()
 
     def pump(self) -> None:
-        """One piece at most, which takes less time than a step of the chain."""
-        if self.baud != USUAL_BAUD and self._host_is_gone():
+        """One write at most. It runs several times a round, so it makes few calls."""
+        if self.baud != USUAL_BAUD and ticks_diff(ticks_ms(), self._heard_ms) > _HOST_GONE_MS:
             self.set_baud(USUAL_BAUD)  # mpremote and Thonny know no other.
-        count = self._next_piece()
-        if count and not self._wait_for_room_us(count):
-            self.outbox.sent(self._write(self.outbox.bytes, self.outbox.head, count) or 0)
-            self._allowance = max(0, self._allowance - count)
-            self._drained_us = ticks_add(ticks_us(), self._backlog_us() + count * self._byte_us)
+        count = self.outbox.waiting()
+        if self.window and self._allowance < count:
+            count = self._allowance
+        if count:
+            self._send(count if count < self._most_bytes else self._most_bytes)
+
+    def _send(self, count: int) -> None:
+        room = _FIFO_BYTES + -self._backlog_us() // self._byte_us
+        if room < count:
+            if room < _PIECE_BYTES:
+                return
+            count = room
+        if count == _HELD_BACK_BYTES:
+            count -= 1
+        count = self._write(self.outbox.bytes, self.outbox.head, count) or 0
+        self.outbox.sent(count)
+        if self.window:
+            self._allowance -= count
+        self._drained_us = ticks_add(ticks_us(), self._backlog_us() + count * self._byte_us)
 
     def rest(self, duration_us: int) -> None:
         count = self._next_piece()
@@ -67,17 +85,7 @@ class UartConsole(Console):
             self.count_idle(duration_us)
 
     def time_a_step(self, send_frame: "Callable[[bytearray, int], bool]") -> int:
-        """Making a frame, or sending a piece of it. Call it with an empty outbox."""
-        payload = bytearray(STREAM_HEADER_BYTES + 4 * MOST_PACED_WORDS + CRC_BYTES)
-        times = []
-        for _ in range(3):
-            began = ticks_us()
-            send_frame(payload, len(payload) - CRC_BYTES)
-            times.append(ticks_diff(ticks_us(), began))
-        return max(min(times), self._time_a_piece())
-
-    def _time_a_piece(self) -> int:
-        """It sends zeros, which a host skips."""
+        """Sending a piece: of zeros, which a host skips. Call it with an empty outbox."""
         times = []
         for _ in range(3):
             self.outbox.clear()
@@ -95,6 +103,8 @@ class UartConsole(Console):
         sleep_us(self._backlog_us() + 2 * self._byte_us)
         self._use_baud(baud)
         self._heard_ms = ticks_ms()
+        if chip.NAME == "esp32":
+            esp32.change(_CLASSIC_CONF0, _FROM_80_MHZ, 0 if baud == USUAL_BAUD else _FROM_80_MHZ)
         try:
             machine.UART(0, baudrate=baud)
         except OSError:
@@ -107,10 +117,8 @@ class UartConsole(Console):
     def _use_baud(self, baud: int) -> None:
         self.baud = baud
         self.bytes_per_s = baud // 10
+        self._most_bytes = _FIFO_BYTES if baud >= _FILLS_FIFO_FROM_BAUD else _PIECE_BYTES
         self._byte_us = -(-10_000_000 // baud)
-
-    def _host_is_gone(self) -> bool:
-        return ticks_diff(ticks_ms(), self._heard_ms) > _HOST_GONE_MS
 
     def _next_piece(self) -> int:
         allowance = self._allowance if self.window else _UNLIMITED

@@ -32,7 +32,7 @@ def allow_for_monitor(
 
     step_us = max(_median_us(busy_block), _median_us(tick))
     acquisition.samples = acquisition.values = 0
-    sampler.allow_step(max(sampler.step_us, step_us * 3 // 2))
+    sampler.allow_step(max(sampler.step_us, step_us))
 
 
 def _median_us(step: "Callable[[], None]") -> int:

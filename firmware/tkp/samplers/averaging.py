@@ -1,35 +1,30 @@
-"""Rates below the RP2's divider: sample faster, and average down."""
+"""Rates below the hardware's divider: sample faster, and average down."""
 
 from tkp import kernels
 from tkp.board import buffers
 from tkp.samplers.base import Sampler
-from tkp.samplers.rp2_dma import DmaSampler
-from tkp.words import MICRO
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from tkp.settings import Settings
-
-_LOWEST_HARDWARE_UHZ = 1000 * MICRO
-_BLOCK = 32
 
 
 class AveragingSampler(Sampler):
-    max_fs_uhz = DmaSampler.max_fs_uhz
-
-    def __init__(self, settings: "Settings") -> None:
-        self.averaged = -(-_LOWEST_HARDWARE_UHZ // settings.fs_uhz)
-        self._source = source = DmaSampler(settings, settings.fs_uhz * self.averaged)
-        source.block = _BLOCK * min(self.averaged, source.block // _BLOCK)
-        fs_uhz = (source.fs_uhz + self.averaged // 2) // self.averaged
-        super().__init__(fs_uhz, _BLOCK, buffers.halfwords(_BLOCK))
+    def __init__(self, source: Sampler, averaged: int, block: int) -> None:
+        self.averaged = averaged
+        self._source = source
+        fs_uhz = (source.fs_uhz + averaged // 2) // averaged
+        super().__init__(fs_uhz, block, buffers.halfwords(block))
         self.pin = source.pin
+        self.notes = source.notes
         self.full_scale_uv = source.full_scale_uv
+        self.clip_levels = source.clip_levels
+        self.max_fs_uhz = source.max_fs_uhz
         self._average = kernels.load().get("samples", "average")
         self._carry = buffers.words(2)
 
+    def reserve(self) -> None:
+        self._source.reserve()
+
     def start(self) -> None:
         self._carry[0] = self._carry[1] = self._to_drop = 0
+        self._source.block = min(self.block * self.averaged, self._source.block)
         self._source.start()
 
     def stop(self) -> None:

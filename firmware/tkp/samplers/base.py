@@ -6,6 +6,7 @@ from tkp.words import MAX_CODE, MICRO
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tkp.chain.base import Codes
+    from tkp.settings import Message
 
 
 class Sampler:
@@ -14,6 +15,9 @@ class Sampler:
     A code stands for (code - zero_code) * full_scale_uv / 4096 millionths of `unit`.
     """
 
+    name = "dma"
+    self_check: "Message | None" = None  # The outcome of the ESP32's DMA's, where that was tried.
+    notes: "tuple[str, ...]" = ()  # Warnings for the user.
     paced = False  # Whether the program, not hardware, times each sample.
     unit = "V"
     zero_code = 0
@@ -39,11 +43,14 @@ class Sampler:
         """How many samples to gather before offering them: at least 1, at most a block."""
         return max(1, min(self.block, self.fs_uhz * duration_us // (MICRO * MICRO)))
 
+    def reserve(self) -> None:
+        """Takes the memory that it needs outside Python's heap, before that grows into it."""
+
     def start(self) -> None:
         pass
 
     def stop(self) -> None:
-        """Safe to call at any time."""
+        """Safe to call at any time. Frees what `reserve` took."""
 
     def pace(self) -> int:
         """Takes a sample if it is due within one step. Returns the microseconds it waited."""

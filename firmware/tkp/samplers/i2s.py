@@ -31,6 +31,7 @@ _ENOMEM = const(12)
 
 
 class I2sSampler(Sampler):
+    name = "i2s"
     unit = "FS"
     zero_code = 2048
     max_fs_uhz = _HIGHEST_HZ * MICRO
@@ -45,8 +46,8 @@ class I2sSampler(Sampler):
         for pin, is_output in zip(settings.i2s_pins, (True, True, False)):
             if pin in chip.RESERVED_PINS or (is_output and chip.NAME == "esp32" and pin >= 34):
                 raise SettingsError(
-                    "I2S pin %d serves the console or the flash, or is only an input: choose "
-                    "another" % pin
+                    "I2S pin %d serves the console, the flash or the PSRAM, or is only an input: "
+                    "choose another" % pin
                 )
         try:
             self._pins = [machine.Pin(number) for number in settings.i2s_pins]
@@ -62,7 +63,7 @@ class I2sSampler(Sampler):
         self._block_us = _FRAMES * MICRO // self._rate
         self._bus: "machine.I2S | None" = None
 
-    def start(self) -> None:
+    def reserve(self) -> None:
         self.stop()
         try:
             self._bus = machine.I2S(
@@ -84,6 +85,9 @@ class I2sSampler(Sampler):
                 "board with PSRAM" % (_DRIVER_BLOCKS * _FRAMES * _DRIVER_BYTES_PER_FRAME // 1000)
             )
         self._read_into = self._bus.readinto
+
+    def start(self) -> None:
+        self.reserve()  # Afresh, for the timetable: it takes the memory that it has just freed.
         self._due_us = ticks_add(ticks_us(), self._block_us)
         self.offset = _FRAMES
         self.wrote_flash = False

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 
 class InjectedSampler(Sampler):
+    name = "inject"
     unit = "counts"
     full_scale_uv = 4096 * MICRO
 

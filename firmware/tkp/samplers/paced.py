@@ -1,53 +1,41 @@
-"""The ESP32 family's ADC, which stock MicroPython can only read one sample at a time.
+"""The ESP32 family's ADC, polled: read one sample at a time, by stock calls alone.
 
 Sample n is due at a fixed time from the start, so lateness never adds up. The main loop does its
 work in short steps and calls `pace` between them.
 """
 
-import machine
 from micropython import const
 
-from tkp.board import buffers, chip
-from tkp.clock import ticks_add, ticks_diff, ticks_us
+from tkp.board import buffers
+from tkp.clock import sleep_us, ticks_add, ticks_diff, ticks_us
 from tkp.errors import SettingsError
 from tkp.samplers.base import Sampler
+from tkp.samplers.esp32.pad import FULL_SCALE_UV, Pad
 from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tkp.settings import Settings
 
-# ADC1's pins, the usual input, and the linear range in millivolts at 11 dB. ADC2 reads 0 with no
-# error whenever Wi-Fi holds it, and the C3's does not work at all.
-_CHIPS = {
-    "esp32": (range(32, 40), 34, (150, 2450)),
-    "esp32s3": (range(1, 11), 4, (0, 2900)),
-    "esp32c3": (range(5), 3, (0, 2500)),
-}
 _BLOCK = const(12)
 _RING = const(128)
+_WATCHED_US = const(24)  # The end of a wait, which a sleep might overshoot.
 _TIMED_READS = const(32)
 _LATE_FRACTION = const(8)  # A sample is late from 1/8 of the period on.
 
 
 class PacedSampler(Sampler):
+    name = "polled"
     paced = True
-    full_scale_uv = 4096 * 1000  # A code is a calibrated millivolt.
+    full_scale_uv = FULL_SCALE_UV
 
     def __init__(self, settings: "Settings") -> None:
-        if chip.NAME not in _CHIPS:
-            raise SettingsError("the ADC of an %s is not supported: use I2S input" % chip.NAME)
-        pins, usual_pin, linear_range = _CHIPS[chip.NAME]
-        self.pin = usual_pin if settings.pin is None else settings.pin
-        if self.pin not in pins:
-            raise SettingsError(
-                "pin %d is not on ADC1, and ADC2 cannot be relied on beside Wi-Fi: use a pin from "
-                "%d to %d" % (self.pin, pins[0], pins[-1])
-            )
+        self._pad = Pad(settings)
+        self.pin = self._pad.pin
         period_q8 = max(256, (256 * MICRO * MICRO + settings.fs_uhz // 2) // settings.fs_uhz)
         fs_uhz = (256 * MICRO * MICRO + period_q8 // 2) // period_q8
         super().__init__(fs_uhz, _BLOCK, buffers.halfwords(_RING))
-        self.clip_levels = settings.range_mv or linear_range
+        self.clip_levels = self._pad.range_mv
         self._period_us, self._period_q8 = period_q8 >> 8, period_q8 & 255
         self._batch = min(self.samples_in(settings.latency_us), _BLOCK * 2 // 3)
         self._was_late = bytearray(_RING)
@@ -56,30 +44,43 @@ class PacedSampler(Sampler):
         self.start()
         self._read_us = self._time_a_read()
 
+    def most_fs_uhz(self, step_us: int) -> int:
+        return MICRO * MICRO // (self._read_us + step_us)
+
     def allow_step(self, step_us: int) -> None:
         self.step_us = step_us
-        self.max_fs_uhz = MICRO * MICRO // (self._read_us + step_us)
+        self.max_fs_uhz = self.most_fs_uhz(step_us)
         if self.fs_uhz > self.max_fs_uhz:
             raise SettingsError(
-                "the sample rate %g S/s is more than this board holds (a read takes %d us and the "
-                "work between reads %d us): use at most %d S/s, or I2S input"
+                "%sthe sample rate %g S/s is more than this board holds by polling (a read takes "
+                "%d us and the work between reads %d us): use at most %d S/s, or %s"
                 % (
+                    "".join(note + ", but " for note in self.notes),
                     self._asked_uhz / MICRO,
                     self._read_us,
                     step_us,
-                    self.max_fs_uhz * 9 // 10 // MICRO,
+                    self.max_fs_uhz * 8 // 10 // MICRO,
+                    "I2S input" if self.notes else "the dma sampler",
                 )
             )
 
+    def fill(self) -> None:
+        """Reads a block at once, for timing the work that follows."""
+        while self._backlog < self.block:
+            self._sample(0)
+
     def start(self) -> None:
-        self._read_uv = machine.ADC(machine.Pin(self.pin), atten=machine.ADC.ATTN_11DB).read_uv
+        self._read_uv = self._pad.adc().read_uv
         self._next = self._backlog = self._unreported = self._fraction_q8 = 0
+        self._may_be_late = 0  # So many of the samples that wait, from the first.
         self._due_us = ticks_add(ticks_us(), 1000)
 
     def pace(self) -> int:
         wait_us = ticks_diff(self._due_us, ticks_us())
         if wait_us > self.step_us:
             return 0
+        if wait_us > _WATCHED_US:
+            sleep_us(wait_us - _WATCHED_US)
         late_us = -wait_us
         while late_us < 0:
             late_us = ticks_diff(ticks_us(), self._due_us)
@@ -92,7 +93,9 @@ class PacedSampler(Sampler):
             return
         at = self._next + self._backlog & _RING - 1
         self.codes[at] = self._read_uv() // 1000
-        self._was_late[at] = late_us > self._period_us // _LATE_FRACTION
+        self._was_late[at] = is_late = late_us > self._period_us // _LATE_FRACTION
+        if is_late:
+            self._may_be_late = self._backlog + 1
         self._backlog += 1
         self._advance(1)
 
@@ -115,7 +118,7 @@ class PacedSampler(Sampler):
         self.offset = self._next
         count = min(self._backlog, self.block, _RING - self._next)
         self.late_count = 0
-        for index in range(count):
+        for index in range(count if self._may_be_late else 0):
             if self._was_late[self._next + index]:
                 self.late[self.late_count] = count - index
                 self.late_count += 1
@@ -124,6 +127,7 @@ class PacedSampler(Sampler):
     def release(self, count: int) -> bool:
         self._next = self._next + count & _RING - 1
         self._backlog -= count
+        self._may_be_late = max(0, self._may_be_late - count)
         return True
 
     def rest_us(self) -> int:
@@ -134,8 +138,11 @@ class PacedSampler(Sampler):
     def _time_a_read(self) -> int:
         """The cost differs between MicroPython releases. The slowest try may hold an interrupt."""
         times = []
+        period_us, self._period_us = self._period_us, MICRO  # So that no try counts as missed.
         for _ in range(_TIMED_READS):
-            began = ticks_us()
-            self._sample(0)
+            self._backlog = 0
+            self._due_us = began = ticks_us()
+            self.pace()
             times.append(ticks_diff(ticks_us(), began))
+        self._period_us = period_us
         return sorted(times)[-3]

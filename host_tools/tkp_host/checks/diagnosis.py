@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from tkp_host.checks import exactness, speed
+from tkp_host.checks import dma, exactness, speed
 from tkp_host.checks.meter import Meter
 from tkp_host.checks.wiring import InputState, look_at_input
 from tkp_host.errors import BoardError
@@ -52,6 +52,7 @@ def examine(meter: Meter) -> Iterator[Finding]:
         "memory": _memory,
         "kernels": _kernels,
         "sampler": _sampler,
+        **({} if meter.board.spec.is_rp2 else {"dma": _dma}),
         "link": _link,
         "input": lambda meter: judge_input(look_at_input(meter)),
     }
@@ -125,6 +126,15 @@ def _sampler(meter: Meter) -> Finding:
     if not holds:
         text += f", but should hold {with_prefix(promised_hz, 'S/s')}"
     return judged("sampler", holds, text, remedy, fs_hz=capture.fs_hz, cpu_load=capture.cpu_load)
+
+
+def _dma(meter: Meter) -> Finding:
+    """Only a note if it fails, as the board then still does all that it can by polling."""
+    trial = dma.try_top_rate(meter, _RATE_TRIAL_S)
+    if trial.holds:
+        return Finding("dma", "ok", trial.text, "", trial.figures)
+    remedy = "rates beyond polling will not work: please send us the output of `tkp doctor --json`"
+    return Finding("dma", "note", trial.text, remedy, trial.figures)
 
 
 def _link(meter: Meter) -> Finding:

@@ -40,11 +40,9 @@ class Meter:
 
     @cached_property
     def top_fs_hz(self) -> float:
-        """An rp2's limit, or a little under what an ESP32 has timed itself at: that varies."""
-        if self.is_interpreted:
-            return _INTERPRETED_HZ
+        """An rp2's limit, or a little under what an ESP32 has timed its polling at: that varies."""
         if self.board.spec.is_rp2:
-            return self.board.spec.max_fs_hz
+            return _INTERPRETED_HZ if self.is_interpreted else self.board.spec.max_fs_hz
         with self.stream(None, _ALWAYS_HELD_HZ) as stream:
             return round(_PACED_MARGIN * stream.info.max_fs_hz, -1)
 
@@ -57,6 +55,8 @@ class Meter:
         """A stream that works whatever is on the input, at the board's usual rate by default."""
         fs = fs or self.usual_fs_hz
         settings.setdefault("carrier", fs / SAMPLES_PER_CYCLE)
+        if not self.board.spec.is_rp2:
+            settings.setdefault("sampler", "polled")
         stream = self.board.stream(fs, seconds=seconds, pin=self.pin, **settings)
         stream.on_warning = str  # The carrier is not meant to fit the input.
         return stream

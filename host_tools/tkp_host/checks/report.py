@@ -35,6 +35,8 @@ class Recorder:
             return
         notes: dict[str, Any] = dict(report.user_properties)
         self._board = self._board or notes.get("board")
+        if report.passed and "left_out" in notes:
+            return
         if report.failed:
             crash = getattr(report.longrepr, "reprcrash", None)
             message = (crash.message if crash else report.longreprtext).splitlines()[0]

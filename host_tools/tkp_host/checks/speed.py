@@ -9,6 +9,7 @@ from tkp_host.link import StreamInfo
 
 VALUE_BYTES = 4
 _FLOOD_S = 0.25
+_LEAST_POLLED_HZ = 1000
 _STEP_DOWN = 0.75
 _TRIAL_VALUES_PER_S = 1000
 
@@ -43,9 +44,10 @@ def usual_stream(meter: Meter) -> StreamInfo:
 
 
 def promised_fs_hz(meter: Meter) -> float:
-    """An rp2 must hold its top rate. An ESP32 promises only its usual one."""
-    spec = meter.board.spec
-    return meter.top_fs_hz if spec.is_rp2 else spec.default_fs_hz
+    """An rp2 must hold its top rate. An ESP32 must poll at its usual one, and that at 1 kS/s."""
+    if meter.board.spec.is_rp2:
+        return meter.top_fs_hz
+    return max(meter.usual_fs_hz, min(_LEAST_POLLED_HZ, meter.board.spec.default_fs_hz))
 
 
 def fastest_gap_free(meter: Meter, seconds: float) -> Captured | None:

@@ -1,10 +1,12 @@
 """A connected board."""
 
 import base64
+import math
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any, Self
 
 import numpy as np
@@ -28,7 +30,13 @@ from tkp_host.units import takes_text
 
 _I2S_DEFAULT_FS_HZ = 48_000
 _BYTECODE_DEFAULT_FS_HZ = 2000
-_LINK_SHARE_FOR_RAW = 0.85
+_DMA_DEFAULT_FS_HZ = 48_000
+_ALWAYS_POLLED_HZ = 100
+_LINK_SHARE = 0.85
+# Bytes a second by baud rate. At the top two, the board's loop cannot keep the UART busy.
+_CARRIES = {BAUD_RATE: 11_520, 230_400: 23_040, 460_800: 46_080, 921_600: 92_160}
+_CARRIES |= {2_000_000: 140_000, 4_000_000: 200_000}
+_BITS_A_BYTE = 10
 
 
 @dataclass(frozen=True)
@@ -76,6 +84,8 @@ class Board:
         self.on_close: Callable[[], object] = bool
         self.channel = Channel(port, patience, on_text)
         self._stream: Stream | None = None
+        self._keeps_baud = False
+        self._polling_limits_hz: dict[tuple[object, ...], float] = {}
         self._number = secrets.randbits(8)
         try:
             identity = wake(self.channel)
@@ -116,18 +126,22 @@ class Board:
     ) -> Stream:
         """Starts a stream with the settings of `StreamSettings`, for `seconds` of signal if given.
 
-        `raw` adds the ADC's codes to the blocks. `baud` speeds up an ESP32's link for the stream.
+        `raw` adds the ADC's codes to the blocks. `baud` sets an ESP32's link for the stream;
+        without it, the link is sped up if the stream needs that.
         """
-        message = self.message_for(StreamSettings(fs=fs, carrier=carrier, **settings))
+        wanted = StreamSettings(fs=fs, carrier=carrier, **settings)
+        self.message_for(wanted)  # A refusal here leaves a running stream alone.
         if seconds is not None and check_number("seconds", plain(seconds)) <= 0:
             raise SettingsError(f"seconds is {seconds}: give more than 0")
         self._end_stream()
+        self._keeps_baud = baud is not None
         try:
             if baud is not None:
                 self.channel.set_baud(check_whole("baud", baud, BAUD_RATE, 2_000_000))
-            info = self.configure(message)
-            if raw:
-                _check_room_for_raw(info)
+            info = self.configure(self.message_for(wanted))
+            if baud and info.link_bytes_per_s < baud // _BITS_A_BYTE:
+                self.channel.set_baud(BAUD_RATE)
+                info = _with_note(info, [baud], BAUD_RATE)
             return self.start(info, self.values_to_send(info, seconds), raw=raw)
         except (SettingsError, BoardError):
             with suppress(SettingsError, BoardError):
@@ -163,6 +177,7 @@ class Board:
     ) -> Stream:
         """Starts what was last configured. `first_index` numbers its first value."""
         self._end_stream()
+        info = self._make_room(info, raw)
         self._number = (self._number + 1) % 256
         self.channel.frames.clear()
         self.channel.command(
@@ -179,16 +194,46 @@ class Board:
         return replace(wanted, fs=fs).message(self.spec)
 
     def default_fs(self, settings: StreamSettings) -> float:
-        """A playing recording's rate, else the board's usual one, raised for a fast carrier."""
-        usual = _I2S_DEFAULT_FS_HZ if settings.i2s else self.spec.default_fs_hz
-        if not settings.i2s and (settings.math == "float" or settings.kernel == "python"):
-            usual = min(usual, _BYTECODE_DEFAULT_FS_HZ)
+        """A playing recording's rate, else the board's usual one, raised for a fast carrier.
+        An ESP32's is lowered to what it has timed itself to hold by polling."""
         if self.info.signal_fs_hz:
             return self.info.signal_fs_hz
-        if not settings.carrier or check_number("carrier", settings.carrier) < 0:
+        usual = _I2S_DEFAULT_FS_HZ if settings.i2s else self.spec.default_fs_hz
+        is_esp32_adc = not (self.spec.is_rp2 or settings.i2s)
+        if is_esp32_adc and settings.sampler == "dma":
+            usual = _DMA_DEFAULT_FS_HZ
+        if not settings.i2s and (settings.math == "float" or settings.kernel == "python"):
+            usual = min(usual, _BYTECODE_DEFAULT_FS_HZ)
+        carrier = settings.carrier and max(check_number("carrier", settings.carrier), 0)
+        lowest = _I2S_DEFAULT_FS_HZ if settings.i2s else 4 * (carrier or 0)
+        if is_esp32_adc and settings.sampler != "dma" and lowest < usual:
+            usual = self._polled_fs(settings, usual)
+        if not carrier:
             return usual
-        lowest = _I2S_DEFAULT_FS_HZ if settings.i2s else 4 * settings.carrier
-        return min(max(min(usual, 1000 * settings.carrier), lowest), self.spec.max_fs_hz)
+        return min(max(min(usual, 1000 * carrier), lowest), self.spec.max_fs_hz)
+
+    def _polled_fs(self, settings: StreamSettings, usual: float) -> float:
+        """The board times its steps at a rate that any holds. That would end a stream."""
+        options = (bool(settings.band), settings.cull, settings.frequency, settings.math)
+        is_busy = self.info.is_node or (self._stream and not self._stream.finished)
+        if options not in self._polling_limits_hz and not is_busy:
+            trial = StreamSettings(
+                fs=_ALWAYS_POLLED_HZ,
+                carrier=8,
+                band=settings.band and (4, 16),
+                cull=settings.cull,
+                frequency=settings.frequency,
+                math=settings.math,
+                sampler="polled",
+            )
+            with suppress(SettingsError):
+                limit_hz = self.configure(trial.message(self.spec)).max_fs_hz
+                self._polling_limits_hz[options] = limit_hz
+        limit_hz = self._polling_limits_hz.get(options, math.inf)
+        if usual <= 0.9 * limit_hz:
+            return usual
+        held_hz = max(0.8 * limit_hz // _ALWAYS_POLLED_HZ, 1) * _ALWAYS_POLLED_HZ
+        return usual if settings.band and max(settings.band) > 0.45 * held_hz else held_hz
 
     def memory(self) -> dict[str, int]:
         """Bytes of heap `used` and `free`. It collects garbage, so it disturbs a fast stream."""
@@ -214,6 +259,23 @@ class Board:
             )
         return values
 
+    def _make_room(self, info: StreamInfo, raw: bool) -> StreamInfo:
+        """Raises an ESP32's baud rate as far as the stream needs, or as far as the adapter goes."""
+        needed = info.bytes_per_s(raw=raw) / _LINK_SHARE
+        is_free = not (self.spec.is_rp2 or self._keeps_baud) and self.channel.baud == BAUD_RATE
+        if is_free and info.source != "inject" and needed > info.link_bytes_per_s:
+            bauds = list(_CARRIES)
+            if raw:
+                _check_room_for_raw(replace(info, link_bytes_per_s=_CARRIES[bauds[-1]]))
+            worth_trying = bauds[1 : sum(carried < needed for carried in _CARRIES.values()) + 1]
+            failed = [*takewhile(lambda baud: not self.channel.try_baud(baud), worth_trying[::-1])]
+            info = replace(info, link_bytes_per_s=_CARRIES[self.channel.baud])
+            if failed:
+                info = _with_note(info, failed, self.channel.baud)
+        if raw:
+            _check_room_for_raw(info)
+        return info
+
     def _end_stream(self) -> None:
         if self._stream:
             stream, self._stream = self._stream, None
@@ -228,8 +290,13 @@ def _check_version(identity: dict[str, Any], port: str) -> None:
         )
 
 
+def _with_note(info: StreamInfo, failed: list[int], baud: int) -> StreamInfo:
+    note = f"the serial adapter does not work at {min(failed)} baud, so the link runs at {baud}"
+    return replace(info, notes=(*info.notes, note))
+
+
 def _check_room_for_raw(info: StreamInfo) -> None:
-    room = _LINK_SHARE_FOR_RAW * info.link_bytes_per_s
+    room = _LINK_SHARE * info.link_bytes_per_s
     if info.bytes_per_s(raw=True) > room:
         raise SettingsError(
             f"raw samples at {info.fs_hz:g} S/s need {info.bytes_per_s(raw=True) / 1000:.4g} kB/s "

@@ -57,7 +57,7 @@ class Channel:
         self.on_text = on_text
         self.decoder = FrameDecoder()
         self.frames: deque[bytes] = deque()
-        self.heard_at_s = time.monotonic()
+        self.heard_at_s = self.clock_s()
         self.sends_heartbeats = False
         self.baud = BAUD_RATE
         self._serial = open_port(port)
@@ -108,6 +108,17 @@ class Channel:
         finally:
             self.on_text = on_text
 
+    def try_baud(self, baud: int) -> bool:
+        """False, with both ends back at the usual rate, if the adapter fails at this one."""
+        try:
+            self.set_baud(baud)
+        except BoardError as error:
+            if type(error) is not BoardError:  # The board is gone.
+                raise
+        if self._serial.baudrate != baud:
+            self.set_baud(BAUD_RATE)
+        return self.baud == baud
+
     def restore_baud(self) -> None:
         """Raises the rate again if the board has gone back to the usual one."""
         self.set_baud(self.baud)
@@ -120,8 +131,9 @@ class Channel:
             raise self._unplugged() from error
         payloads = self.decoder.feed(data) if data else []
         now_s = time.monotonic()
+        if payloads:
+            self.heard_at_s = self.clock_s()
         for payload in payloads:
-            self.heard_at_s = now_s
             self._sort(payload)
         if text := self.decoder.take_text(quiet=not data):
             self.on_text(text)

@@ -1,6 +1,5 @@
 """A running stream, as its reader sees it."""
 
-import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -152,7 +151,7 @@ class Stream:
 
     def _check_silence(self) -> None:
         channel = self._channel
-        if time.monotonic() - channel.heard_at_s < self._silence_s * channel.patience:
+        if channel.clock_s() - channel.heard_at_s < self._silence_s:
             return
         if channel.command("status")["stream"] != self.number:
             raise RestartedError(

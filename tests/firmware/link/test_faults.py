@@ -14,6 +14,7 @@ from tkp_host.link.assembler import DAMAGED, HOST_TOO_SLOW, OVERRUN
 from tkp_host.virtual import Faults, VirtualBoard
 
 ESP32S = ["esp32", "esp32_s3", "esp32_c3"]
+POLLED_HZ = 1250  # Each of them holds it.
 
 
 def virtual(board="pico", samples=8000, **faults):
@@ -172,14 +173,14 @@ def test_sampling_goes_on_past_the_end_of_a_dma_count(name, tmp_path):
 
 @pytest.mark.parametrize("name", ESP32S)
 def test_a_paced_sampler_counts_what_a_stall_cost(name):
-    with virtual(name, 30_000) as board:
-        stream = board.stream(2000, 170, seconds=15)
+    with virtual(name, 7500) as board:
+        stream = board.stream(POLLED_HZ, 170, decimate=1, seconds=6)
         blocks = [next(stream)]
         board.model.stall(250.1)
         got = collect([*blocks, *stream])
-        assert_exact(got, stream, adc_codes(board, 30_000))
+        assert_exact(got, stream, adc_codes(board, 7500))
     assert stream.lost_by_cause.keys() == {OVERRUN}
-    assert 250 <= stream.lost < 270
+    assert 312 <= stream.lost < 340
 
 
 def test_a_late_sample_is_flagged():
@@ -227,7 +228,7 @@ def test_slow_i2s_reads_do_not_let_the_drivers_queue_fill():
         ("pico", 48_000, HOST_TOO_SLOW),
         ("esp32", 2000, DAMAGED),
         ("esp32_s3", 2000, DAMAGED),
-        ("esp32_c3", 2000, DAMAGED),
+        ("esp32_c3", POLLED_HZ, DAMAGED),
     ],
 )
 def test_a_host_that_stalls_for_seconds_gets_a_counted_gap(name, fs, cause):
@@ -244,8 +245,8 @@ def test_a_slow_reader_gets_gaps_and_the_right_times():
 
 @pytest.mark.parametrize("name", ["esp32_s3", "esp32_c3"])
 def test_a_slow_reader_never_blocks_a_paced_sampler(name):
-    with tkp_host.connect("virtual", board=name, signal=noise_volts(20_000)) as board:
-        stream = stream_exactly(board, 8000, 20_000, lambda: time.sleep(2), decimate=4)
+    with tkp_host.connect("virtual", board=name, signal=noise_volts(5000)) as board:
+        stream = stream_exactly(board, POLLED_HZ, 5000, lambda: time.sleep(3.2), decimate=1)
     assert stream.lost_by_cause.keys() == {HOST_TOO_SLOW}
 
 
@@ -259,7 +260,7 @@ def test_the_host_raises_dtr_and_says_so_when_nothing_comes():
 @pytest.mark.parametrize("name", ESP32S)
 def test_a_board_that_resets_when_the_port_opens_still_streams(name):
     with virtual(name, reset_on_open=True) as board:
-        assert stream_exactly(board, 2000, 500).lost == 0
+        assert stream_exactly(board, POLLED_HZ, 500).lost == 0
         assert board.model.boots == 2
 
 
@@ -271,13 +272,29 @@ def test_a_c3_never_holds_a_frame_back():
 
 
 @pytest.mark.parametrize("name", ESP32S)
-def test_the_default_output_fits_the_uart_and_more_needs_a_higher_baud_rate(name):
-    with virtual(name, 16_000) as board:
-        assert stream_exactly(board, 8000, 16_000).lost == 0
-        throttled = stream_exactly(board, 8000, 16_000, decimate=1)
-        assert throttled.lost_by_cause.keys() == {HOST_TOO_SLOW}
-        assert stream_exactly(board, 8000, 16_000, decimate=1, baud=921_600).lost == 0
-        assert board.stream(2000, 100).info.link_bytes_per_s == 11_520
+def test_the_default_output_fits_the_uart_and_more_raises_the_baud_rate(name):
+    def lost(seconds=0.5, **settings):
+        stream = board.stream(8000, 700, seconds=seconds, **settings)
+        collect(stream)
+        return stream.info.link_bytes_per_s, set(stream.lost_by_cause)
+
+    with tkp_host.connect("virtual", board=name, fast=True) as board:
+        assert lost() == (11_520, set())
+        assert lost(1, decimate=1, baud=115_200) == (11_520, {HOST_TOO_SLOW})
+        assert lost(1, decimate=1) == (46_080, set())
+        assert lost(1, decimate=1, baud=921_600) == (92_160, set())
+        assert board.stream(1000, 100).info.link_bytes_per_s == 11_520
+
+
+def test_the_link_falls_back_from_a_rate_at_which_the_adapter_fails():
+    faults = Faults(adapter_max_baud=230_400)
+    with tkp_host.connect("virtual", board="esp32", fast=True, faults=faults, on_text=str) as board:
+        stream = board.stream(5000, 400, decimate=1, seconds=0.2)
+        np.testing.assert_allclose(collect(stream).envelope, 1, rtol=5e-3)
+    assert stream.info.link_bytes_per_s == 23_040
+    assert stream.info.notes == (
+        "the serial adapter does not work at 460800 baud, so the link runs at 230400",
+    )
 
 
 def test_the_baud_rate_comes_back_when_the_host_dies():
@@ -303,24 +320,41 @@ def test_long_commands_go_in_pieces_once_the_input_ring_has_overflowed(monkeypat
         assert_exact(collect(blocks), stream, codes)
 
 
-def test_slower_adc_reads_lower_the_rate_that_is_accepted():
+def test_slower_adc_reads_lower_the_rate_that_polling_accepts():
     with virtual("esp32", adc_read_us=35) as board:
-        assert stream_exactly(board, 10_000, 3000).lost == 0
-    with virtual("esp32", adc_read_us=95) as board:
+        assert stream_exactly(board, 2000, 1000, sampler="polled").lost == 0
+    with virtual("esp32", adc_read_us=195) as board:
         with pytest.raises(tkp_host.errors.SettingsError, match=r"at most (\d+) S/s") as refusal:
-            board.stream(10_000, 900)
+            board.stream(2000, 170, sampler="polled")
         offered = int(str(refusal.value).split("at most ")[1].split()[0])
-        stream = board.stream(offered, 900, seconds=0.5)
+        stream = board.stream(offered, 170, seconds=0.5)
         assert not (collect(stream).flags & (Flag.LATE | Flag.GAP)).any()
+        assert stream.info.sampler == "polled"
+
+
+@pytest.mark.parametrize(
+    ("name", "slowdown", "settings"),
+    [("esp32", 1, {}), ("esp32_c3", 1, {"frequency": True}), ("esp32_s3", 2, {"band": (20, 90)})],
+)
+def test_no_sample_is_late_at_the_highest_rate_that_polling_accepts(name, slowdown, settings):
+    faults = Faults(python_slowdown=slowdown)
+    with tkp_host.connect("virtual", board=name, fast=True, faults=faults) as board:
+        usual = board.stream(carrier=50, **settings).info
+        top_hz = int(0.995 * usual.max_fs_hz)
+        stream = board.stream(top_hz, 50, seconds=2, sampler="polled", **settings)
+        assert not (collect(stream).flags & (Flag.LATE | Flag.GAP)).any()
+        assert board.info.cpu_hz == (160e6 if name == "esp32_c3" else 240e6)
+    assert usual.sampler == "polled"
+    assert 0.65 * top_hz < usual.fs_hz <= min(2000, 0.91 * top_hz)
 
 
 @pytest.mark.parametrize("name", ["pico", *ESP32S])
 def test_the_ticks_wrap_in_mid_stream(name):
-    with virtual(name, 24_000, ticks_wrap_after_s=8) as board:
+    with virtual(name, 15_000, ticks_wrap_after_s=8) as board:
         assert board.model.time_s < 8
-        stream = stream_exactly(board, 2000, 24_000)
+        stream = stream_exactly(board, POLLED_HZ, 15_000)
     assert stream.lost == 0
-    assert 0 < stream.cpu_load < 0.6
+    assert 0 < stream.cpu_load < (0.6 if name == "pico" else 0.7)
 
 
 def test_the_value_index_passes_the_small_int_limit():

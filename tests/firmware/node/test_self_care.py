@@ -230,7 +230,7 @@ def test_a_refused_change_leaves_the_old_node_running(board):
                 (usual, dict(alarm_pin=6), "console, flash or radio"),
                 (usual, dict(output_pin=35), "only a bare input"),
                 (usual, dict(dac=True, output_pin=4), "has no DAC"),
-                (StreamSettings(fs=40_000, carrier=1000), {}, "more than this board holds"),
+                (StreamSettings(fs=40_000, carrier=1000, sampler="polled"), {}, "this board holds"),
             ]
         for stream, options, complaint in refusals:
             with pytest.raises(SettingsError, match=complaint):

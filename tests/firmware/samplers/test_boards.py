@@ -22,7 +22,7 @@ def virtual(board="pico", signal="sine", **options):
 @pytest.mark.parametrize("name", builtin_boards())
 def test_each_board_equals_the_reference(name, runtime):
     with virtual(name, noise_volts(3000), runtime=runtime) as board:
-        stream = board.stream(2000, 170, decimate=3, seconds=1.5)
+        stream = board.stream(1250, 170, decimate=3, seconds=2.4)
         got = collect(stream)
         assert_exact(got, stream, adc_codes(board, 3000))
     assert (got.lost, stream.bad_frames) == (0, 0)
@@ -138,7 +138,9 @@ def test_the_beacons_carrier_is_found(shared_data):
         ("esp32", {"source": "i2s", "i2s_pins": [14, 15, 6]}, "pin 6 serves"),
         ("esp32", {"source": "i2s", "i2s_pins": [34, 15, 4]}, "pin 34 .* only an input"),
         ("esp32_c3", {"pin": 5}, "pin 5 .* ADC2 .* 0 to 4"),
-        ("esp32_s3", {}, "48000 S/s is more than this board holds .* at most"),
+        ("esp32_s3", {"sampler": "polled"}, "48000 S/s is more than this board holds .* at most"),
+        ("esp32_c3", {"fs_uhz": 84_000 * 10**6}, "84000 S/s is too high: .* 83333"),
+        ("pico", {"sampler": "polled"}, "only an ESP32 polls"),
     ],
 )
 def test_the_board_itself_refuses_bad_settings(name, settings, words):
@@ -153,10 +155,10 @@ def test_the_host_refuses_what_the_board_file_rules_out():
     with virtual("esp32") as board:
         with pytest.raises(SettingsError, match=r"pin 25 .*ADC2.*32, 33"):
             board.stream(2000, 100, pin=25)
-        with pytest.raises(SettingsError, match="goes to 48000"):
-            board.stream(96_000, 100)
+        with pytest.raises(SettingsError, match="goes to 200000"):
+            board.stream(250_000, 100)
         with pytest.raises(SettingsError, match="raw samples at 8000 S/s need"):
-            board.stream(8000, 100, raw=True)
+            board.stream(8000, 100, raw=True, baud=115_200)
         with pytest.raises(SettingsError, match="too short"):
             board.stream(2000, 100, seconds=0.001)
 

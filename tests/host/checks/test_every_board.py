@@ -46,10 +46,11 @@ def results_of(done):
 @pytest.mark.parametrize("board", builtin_boards())
 def test_every_virtual_board_is_accepted(board, tmp_path):
     done = accept("--port", "virtual", "--board", board, "--json")
-    assert results_of(done) == dict.fromkeys(CHECKS, "pass") | {"cycles": "not shown"}
+    checks = [*CHECKS, "dma"] if board.startswith("esp32") else CHECKS
+    assert results_of(done) == dict.fromkeys(checks, "pass") | {"cycles": "not shown"}
     report = (tmp_path / "tkp-report.txt").read_text(encoding="utf-8")
     assert f"{builtin_boards()[board].title} (virtual)" in report
-    assert "ACCEPTED: 9 passed, 0 failed, 1 not shown." in report
+    assert f"ACCEPTED: {len(checks) - 1} passed, 0 failed, 1 not shown." in report
     assert "say nothing about a real board's speed" in " ".join(report.split())
 
 

@@ -40,13 +40,15 @@ def findings(*arguments, status=0):
 @pytest.mark.parametrize("board", ["pico", "pico2_w", "esp32", "esp32_s3"])
 def test_a_healthy_board(board):
     found = findings("--port", "virtual", "--board", board)
-    assert {name: each["status"] for name, each in found.items()} == dict.fromkeys(CHECKS, "ok")
+    checks = CHECKS if board.startswith("pico") else [*CHECKS, "dma"]
+    assert {name: each["status"] for name, each in found.items()} == dict.fromkeys(checks, "ok")
     swing = found["input"]["figures"]
     assert swing["highest_v"] - swing["lowest_v"] == pytest.approx(2, abs=0.05)
     if board.startswith("pico"):
         assert found["sampler"]["figures"]["fs_hz"] == 500_000
     else:
-        assert 2000 < found["sampler"]["figures"]["fs_hz"] < 20_000  # A read takes 50 µs.
+        assert 2000 <= found["sampler"]["figures"]["fs_hz"] < 3000
+        assert found["dma"]["figures"]["fs_hz"] > 83_000
         assert 9000 < found["link"]["figures"]["bytes_per_s"] < 11_520
 
 
@@ -90,8 +92,16 @@ def test_slow_adc_reads_are_a_problem():
     with VirtualBoard(board="esp32", faults=Faults(adc_read_us=700)) as board:
         found = findings("--port", board.port, status=1)
     assert found["sampler"]["status"] == "problem"
-    assert "should hold 2 kS/s" in found["sampler"]["text"]
+    assert "should hold 1 kS/s" in found["sampler"]["text"]
     assert found["link"]["status"] == found["input"]["status"] == "ok"
+
+
+def test_a_failed_check_of_the_dma_is_a_note_with_its_figures():
+    with VirtualBoard(board="esp32_c3", fast=True, faults=Faults(dma_period_extra=1)) as board:
+        found = findings("--port", board.port)["dma"]
+    assert (found["status"], found["figures"]["check"]) == ("note", "rate")
+    assert found["figures"]["rate_error_ppm"] == pytest.approx(-1e6 / 31, abs=500)
+    assert "send us" in found["remedy"]
 
 
 def test_no_firmware_is_a_finding_too():

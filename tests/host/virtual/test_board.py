@@ -26,7 +26,9 @@ def test_each_board_names_itself_and_reads_its_input(bench, spec):
     machine, level = bench(spec, np.full(9, np.mean(spec.input_range_v))).value(
         f"print((sys.implementation._machine, machine.ADC({spec.default_pin}).read_u16()))"
     )
-    assert (machine, level) == (spec.machine, pytest.approx(32768, abs=20))
+    # An ESP32's codes follow its calibration: (1300 - 142) mV / 0.8056 mV on the classic chip.
+    middle = {"esp32": 1437, "esp32s3": 1735, "esp32c3": 1763}.get(spec.chip, 2048)
+    assert (machine, level) == (spec.machine, pytest.approx(16 * middle, abs=20))
 
 
 def test_mpremote_copies_installs_runs_and_resets(tmp_path, runtime):

@@ -164,9 +164,19 @@ def test_a_higher_baud_helps_only_small_writes(bench):
     assert small_ms < 1
 
 
-def test_a_baud_mismatch_garbles_until_the_host_follows(bench):
+def test_the_classic_uart_cannot_go_fast_on_its_1_mhz_clock(bench):
     esp32 = bench("esp32")
     esp32.start("time.sleep_ms(20)", RAISE_BAUD)
+    esp32.serial.read(40)
+    esp32.serial.baudrate = 921_600
+    esp32.serial.write(b"\r\x01")
+    esp32.serial.timeout = 0.3
+    assert b"raw REPL" not in esp32.serial.read(1000)
+
+
+def test_a_baud_mismatch_garbles_until_the_host_follows(bench):
+    esp32 = bench("esp32")
+    esp32.start("time.sleep_ms(20); machine.mem32[0x3FF40020] |= 1 << 27", RAISE_BAUD)
     assert min(esp32.serial.read(40)) >= 0x80
     esp32.serial.baudrate = 921_600
     esp32.enter_raw_repl()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pytest
 
-from tkp_host.checks import exactness, speed, timing, wiring
+from tkp_host.checks import dma, exactness, speed, timing, wiring
 from tkp_host.checks.meter import Meter
 from tkp_host.pytest_plugin.bench import Bench
 from tkp_host.pytest_plugin.instrument import Instrument
@@ -103,6 +103,15 @@ def test_highest_rate(meter: Meter, measured: Note, not_shown: Note) -> None:
     measured(text)
     if meter.is_interpreted:
         not_shown(f"{text}; no more is tried without the `sim` extra's viper")
+
+
+def test_dma(meter: Meter, measured: Note, request: pytest.FixtureRequest) -> None:
+    if meter.board.spec.is_rp2:
+        request.node.user_properties.append(("left_out", "the other checks run on its DMA"))
+        return
+    trial = dma.try_top_rate(meter, 1.0)
+    require(trial.holds, trial.text)
+    measured(trial.text)
 
 
 def test_link_throughput(meter: Meter, measured: Note) -> None:

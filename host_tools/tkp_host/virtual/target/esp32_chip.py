@@ -1,21 +1,28 @@
-"""An ESP32, S3 or C3 as MicroPython shows it: machine.ADC, DAC and UART."""
+"""An ESP32, S3 or C3 as MicroPython shows it: machine.ADC, DAC, UART and mem32."""
 
 from typing import Any
 
 from . import wire
 from .chip import Chip
+from .esp32_converter import Converter
+from .esp32_costs import Costs
 from .esp32_i2s import I2S
+from .esp32_ram import DriverRam
+from .esp32_registers import DMA_IS_RUNNING, ClassicBus, GdmaBus
 from .link import Link
+from .memory import addressof
 
-# (GPIO count, ADC1 pins, ADC2 pins)
+# (GPIO count, ADC1 pins by channel, ADC2 pins)
 _PINS = {
-    "esp32": (40, range(32, 40), (0, 2, 4, 12, 13, 14, 15, 25, 26, 27)),
+    "esp32": (40, (36, 37, 38, 39, 32, 33, 34, 35), (0, 2, 4, 12, 13, 14, 15, 25, 26, 27)),
     "esp32s3": (49, range(1, 11), range(11, 21)),
     "esp32c3": (22, range(5), (5,)),
 }
 _TOP_MV = (950, 1250, 1750, 2450)  # of the classic chip's linear range, by attenuation
 _HARD_RESET, _SOFT_RESET = 2, 5
 _STILL_SAMPLING_US = 1_100_000
+_LEAST_UART_DIVIDER = 4  # Below this, a bit's edges are too coarse for any adapter.
+_UART_FIFO_BYTES = 128
 
 
 class Esp32(Chip):
@@ -29,21 +36,55 @@ class Esp32(Chip):
         if self.name == "esp32":
             self.pins_without_pulls = range(34, 40)
         self.reset_cause = (1, _HARD_RESET, 3, 1)[config["cause"]]
+        self.converter = Converter(self.name, self.faults)
+        self.ram = DriverRam(self.name, self.faults["driver_ram_bytes"])
+        self.bus: Any = (ClassicBus if self.name == "esp32" else GdmaBus)(self)
+        self.i2s: I2S | None = None
+        self.clock.after_sleep = self.bus.scanner.catch_up
+        self._costs = Costs(self)
+        self._byte = bytearray(1)
+        self._has_booted = False
         ADC.chip = DAC.chip = UART.chip = I2S.chip = self
 
     def modules(self) -> dict[str, Any]:
+        if not self._has_booted and self.config["scratch"][DMA_IS_RUNNING]:
+            self.link.record(self.clock.now_us, wire.SCRATCH, DMA_IS_RUNNING, 0, 0)
+            self.console.say(b"virtual board: DMA outlived the reset, and wrote into this boot\r\n")
+        self._has_booted = True
         extra = {"DAC": DAC} if self.name == "esp32" else {}
         causes = {"HARD_RESET": _HARD_RESET, "DEEPSLEEP_RESET": 4, "SOFT_RESET": _SOFT_RESET}
-        return {"machine": self.machine(ADC=ADC, I2S=I2S, UART=UART, **dict(extra, **causes))}
+        classes = {"ADC": ADC, "I2S": I2S, "UART": UART, "mem32": self.bus}
+        return {"machine": self.machine(**dict(extra, **dict(classes, **causes)))}
 
     def soft_reset(self) -> None:
         """The baud rate and the watchdog stay."""
         super().soft_reset()
+        if self.i2s:
+            self.i2s.deinit()  # by its finaliser
+        self._costs.forget()
         self.reset_cause = _SOFT_RESET
         self.clock.sampling_until_us = 0
 
     def note_sampling(self) -> None:
         self.clock.sampling_until_us = self.clock.now_us + _STILL_SAMPLING_US
+
+    def bytearray_at(self, address: int, size: int) -> Any:
+        return self.ram.view(address, size)
+
+    def is_usb_waiting(self) -> bool:
+        """Whether the USB port still holds bytes that the PC has not taken."""
+        return self.console.port.is_waiting()
+
+    def send_by_uart(self, byte: int) -> None:
+        if self.console.uart.level(self.clock.now_us) >= _UART_FIFO_BYTES:
+            raise OSError("a write to the UART's full FIFO is lost")
+        self._byte[0] = byte
+        self.console.uart.send(addressof(self._byte), 1)
+
+    def _freq(self, cpu_hz: int = 0) -> int | None:
+        if cpu_hz and cpu_hz // 1_000_000 not in (20, 40, 80, 160, 240 * (self.name != "esp32c3")):
+            raise ValueError("frequency must be 20MHz, 40MHz, 80Mhz, 160MHz or 240MHz")
+        return super()._freq(cpu_hz)
 
     def _idle(self) -> None:
         self.clock.observe(20)
@@ -64,27 +105,39 @@ class ADC:
         self._locked = on_adc2 and chip.faults["wifi_active"]
         self._read_us = chip.faults["adc_read_us"]
         self.atten(atten)
+        chip.bus.scanner.catch_up()
+        chip.bus.is_powered = chip.bus.scanner.is_signal_fresh = True
         chip.feed.start(wire.MILLIVOLTS, self._pin)
 
     def atten(self, attenuation: int) -> None:
         if attenuation not in range(len(_TOP_MV)):
             raise ValueError("invalid attenuation")
         self._low_mv, top_mv = self.chip.config["input_range_mv"]
+        self._top_mv = _TOP_MV[attenuation]
         self._high_mv = top_mv * _TOP_MV[attenuation] // _TOP_MV[-1]
 
     def init(self, *, atten: int = 3) -> None:
         self.atten(atten)
 
     def read_uv(self) -> int:
-        chip = self.chip
-        chip.feed.select(wire.MILLIVOLTS, self._pin)
-        millivolts = 0 if self._locked else chip.feed.now()
-        chip.note_sampling()
-        chip.clock.observe(self._read_us - chip.call_us)
-        return 1000 * min(max(millivolts, self._low_mv), self._high_mv)
+        return 1000 * min(max(self._convert(), self._low_mv), self._high_mv)
 
     def read(self) -> int:
-        return (self.read_uv() // 1000 - self._low_mv) * 4095 // (self._high_mv - self._low_mv)
+        return self._code(self._convert())
+
+    def _convert(self) -> int:
+        chip = self.chip
+        chip.bus.scanner.catch_up()
+        chip.feed.select(wire.MILLIVOLTS, self._pin)
+        millivolts = 0 if self._locked else chip.feed.now()
+        chip.bus.read_once(self._code(millivolts))
+        chip.note_sampling()
+        chip.clock.observe(self._read_us - chip.call_us)
+        return millivolts
+
+    def _code(self, millivolts: int) -> int:
+        codes = self.chip.converter.codes()
+        return codes[min(millivolts * _TOP_MV[-1] // self._top_mv, len(codes) - 1)]
 
     def read_u16(self) -> int:
         code = self.read()
@@ -121,6 +174,9 @@ class UART:
         if number:
             raise ValueError("the virtual board has only UART(0)")
         if baudrate > 0:
-            self.chip.console.uart.set_baud(baudrate)
+            clock_hz = self.chip.bus.uart_clock_hz()
+            divider_q4 = 16 * clock_hz // baudrate
+            is_usable = divider_q4 >= 16 * _LEAST_UART_DIVIDER
+            self.chip.console.uart.set_baud(baudrate if is_usable else baudrate * 3 // 4)
         self.chip.console.say(b"E (0) uart: uart_wait_tx_done(): uart driver error\r\n")
         raise OSError(-1, "ESP_FAIL")

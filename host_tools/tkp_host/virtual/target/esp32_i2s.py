@@ -41,10 +41,15 @@ class I2S:
                 raise ValueError("invalid " + what)
         if self._blocks < 2 or rate <= 0:
             raise OSError(-258, "ESP_ERR_INVALID_ARG")
+        if chip.i2s:
+            chip.i2s.deinit()
         if chip.faults["i2s_no_memory"]:  # for the driver's DMA blocks, outside Python's heap
             raise OSError(12, "ESP_ERR_NO_MEM")
-        for pin in (sck, ws, sd):
-            chip.pin_number(pin)
+        clocks, data = [chip.pin_number(pin) for pin in (sck, ws)], chip.pin_number(sd)
+        if data in clocks and data not in chip.held_pins and data not in chip.pins_without_pulls:
+            chip.link.record(chip.clock.now_us, wire.LEVEL, data, 1, 0)  # It drives its own input.
+        chip.bus.open_driver(self._make_ring())
+        chip.i2s = self
         sample_format = wire.MONO_16 + (bits == 32) + 2 * format
         self._frame_bytes = wire.FORMAT_BYTES[sample_format]
         self._rate_hz = rate
@@ -53,7 +58,20 @@ class I2S:
         self._next_block = 0
         self._left = 0  # frames of the block being read
         self._open = True
-        chip.feed.start(sample_format, chip.pin_number(sd), rate)
+        chip.feed.start(sample_format, data, rate)
+
+    def _make_ring(self) -> int:
+        """As `i2s_alloc_dma_desc`. Returns the first descriptor."""
+        ram, size = self.chip.ram, _BLOCK_FRAMES * _DMA_FRAME_BYTES
+        descriptors = []
+        for _ in range(self._blocks):
+            descriptors.append(ram.allocate(12))
+            ram.write(descriptors[-1], 3 << 30 | size << 12 | size)
+            ram.write(descriptors[-1] + 4, ram.allocate(size))
+        last = descriptors[0] if self.chip.faults["dma_ring_borrowable"] else 0
+        for at, descriptor in enumerate(descriptors):
+            ram.write(descriptor + 8, descriptors[at + 1] if at + 1 < self._blocks else last)
+        return descriptors[0]
 
     def readinto(self, buffer: Any) -> int:
         chip, size = self.chip, size_of(buffer)
@@ -92,5 +110,9 @@ class I2S:
         return self._started_us - (-(block + 1) * _BLOCK_FRAMES * 1_000_000 // self._rate_hz)
 
     def deinit(self) -> None:
+        if self._open:
+            self.chip.bus.close_driver()
+            self.chip.ram.free_all()
+            self.chip.i2s = None
         self._open = False
         self.chip.clock.sampling_until_us = 0

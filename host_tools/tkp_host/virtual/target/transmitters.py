@@ -85,6 +85,9 @@ class _Usb:
         self._byte_ns = 1_000_000_000 // bytes_per_s
         self._idle_ns = 0
 
+    def is_waiting(self) -> bool:
+        return bool(self._outbox.held) or self._idle_ns > self._clock.now_us * 1000
+
     def _transmit(self, size: int) -> None:
         outbox = self._outbox
         size = min(size, outbox.credit)

@@ -1,0 +1,88 @@
+"""The time that the firmware's steps take on a virtual ESP32, where the PC's own does not count.
+
+The figures are microseconds at 125 MHz, from `python -m benchmarks.esp32_steps`.
+"""
+
+from typing import Any
+
+_MEASURED_AT_HZ = 125_000_000
+
+
+def _chain_us(chain: Any, codes: Any, start: int, count: int) -> float:
+    plan = chain.plan
+    if chain.kernel == "float":
+        return 225 + 163 * count
+    has_band = bool(getattr(chain, "_band_pass", None))
+    options_us = 2.4 * has_band + 1.3 * plan.frequency + 4.9 * plan.cull
+    return 225 + (1.4 + 3.9 / plan.decimate + options_us) * count
+
+
+def _averaging_us(sampler: Any) -> float:
+    """For the conversions that its source still has in hand, or a block that is about due."""
+    source = sampler._source
+    return 0.62 * source.block * (source.offset < len(source.codes) or source.rest_us() <= 0)
+
+
+STEP_US: dict[str, Any] = {
+    "samplers.paced.PacedSampler.pace": 32,
+    "samplers.paced.PacedSampler._sample": 81,
+    "samplers.paced.PacedSampler.take": 66,
+    "samplers.esp32.ring.Ring.last_filled": 69,
+    "samplers.esp32.dma.DmaSampler._fetch": 252,
+    "samplers.esp32.dma.DmaSampler.convert": lambda sampler, place: 0.99 * len(sampler.codes),
+    "samplers.averaging.AveragingSampler.take": _averaging_us,
+    "chain.base.Chain.process": _chain_us,
+    "engine.one_core.Acquisition.track": 120,
+    "engine.one_core.Acquisition.deliver": 25,
+    "engine.swing.SwingCheck.on_block": 118,
+    "engine.swing.SwingCheck._judge": 309,
+    "link.loop.Loop.pace": 71,
+    "link.responder.Responder.step": 53,
+    "link.framer.Framer.send": lambda framer, payload, length, *others: 132 + 1.02 * length,
+    "link.publisher.Publisher.on_block": 105,
+    "link.publisher.Publisher.send": 52,
+    "link.publisher.Publisher._flush_values": 184,
+    "link.publisher.Publisher._send_status": 381,
+    "link.uart_console.UartConsole.pump": lambda console: 174 if console.outbox.waiting() else 53,
+}
+
+
+class Costs:
+    """Wraps each of those methods once its module has been loaded."""
+
+    def __init__(self, chip: Any) -> None:
+        self._chip = chip
+        self._observe = chip.clock.observe
+        chip.clock.observe = self._observe_and_wrap
+        self._scale = chip.faults["python_slowdown"] * _MEASURED_AT_HZ
+        self.forget()
+
+    def forget(self) -> None:
+        """After a soft reset the modules are loaded anew."""
+        self._waiting = [["tkp." + name, cost] for name, cost in STEP_US.items()]
+        self._modules_seen = 0
+
+    def _observe_and_wrap(self, cost_us: int = 0) -> int:
+        if len(self._chip.loaded_modules) != self._modules_seen:
+            self._modules_seen = len(self._chip.loaded_modules)
+            self._waiting = [step for step in self._waiting if not self._wrap(*step)]
+        return self._observe(cost_us)
+
+    def _wrap(self, name: str, cost: Any) -> bool:
+        module_name, owner_name, method_name = name.rsplit(".", 2)
+        module = self._chip.loaded_modules.get(module_name)
+        owner = module and getattr(module, owner_name, None)
+        method = owner and getattr(owner, method_name, None)
+        if not method:
+            if module and not owner:  # It is still being loaded.
+                self._modules_seen = 0
+            return False
+        chip, is_fixed = self._chip, isinstance(cost, int)
+
+        def charged(*arguments: Any) -> Any:
+            cost_us = cost if is_fixed else cost(*arguments)
+            chip.clock.now_us += int(cost_us * self._scale / chip.cpu_hz)
+            return method(*arguments)
+
+        setattr(owner, method_name, charged)
+        return True

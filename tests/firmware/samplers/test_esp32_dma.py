@@ -1,0 +1,179 @@
+"""The ESP32s' ADC by DMA, on models of their registers: it is right, or it says why not."""
+
+import numpy as np
+import pytest
+import serial
+
+import tkp_host
+from tests.support.nodes import run_for, status_of, virtual_node
+from tests.support.streams import assert_exact, collect, noise_volts
+from tkp_host.errors import BoardError, SettingsError
+from tkp_host.link import StreamSettings
+from tkp_host.virtual import Faults, VirtualBoard
+
+TOP_HZ = {"esp32": 200_000, "esp32_s3": 80_000, "esp32_c3": 80_000}
+
+
+def virtual(name, signal="sine", runtime=None, **faults):
+    options = {"signal": signal, "runtime": runtime, "faults": Faults(**faults)}
+    return tkp_host.connect("virtual", board=name, fast=True, **options)
+
+
+@pytest.mark.parametrize("name", TOP_HZ)
+def test_the_top_rate_loses_nothing_and_drives_no_pin(name):
+    with virtual(name, "sine+hum", noise_v=0.003) as board:
+        stream = board.stream(TOP_HZ[name], seconds=0.5)
+        np.testing.assert_allclose(collect(stream).envelope, 1, rtol=0.005)
+        assert not board.model.outputs()
+    assert (stream.info.sampler, stream.lost, stream.info.notes) == ("dma", 0, ())
+    assert stream.info.fs_hz == pytest.approx(200_000 if name == "esp32" else 2.5e6 / 31)
+    assert stream.info.description["self_check"]["passed"]
+
+
+@pytest.mark.parametrize(
+    ("name", "runtime", "faults"),
+    [
+        ("esp32", None, {"adc_trim": -4}),
+        ("esp32", None, {"adc_two_point": True, "adc_trim": -9, "dma_pairs_swapped": False}),
+        ("esp32", "cpython", {"adc_trim": 5}),
+        ("esp32_s3", None, {"adc_trim": 60, "driver_ram_bytes": 14_000}),
+        ("esp32_c3", None, {"adc_trim": -40}),
+        ("esp32_c3", "cpython", {"adc_trim": 130}),
+    ],
+)
+def test_every_sample_comes_in_order_and_in_calibrated_millivolts(name, runtime, faults):
+    volts = noise_volts(20_000)
+    with virtual(name, volts, runtime, **faults) as board:
+        stream = board.stream(25_000, 2300, seconds=0.3, decimate=20, raw=True)
+        got = collect(stream)
+    assert_exact(got, stream, got.codes[:7500])
+    assert np.abs(got.codes - 1000 * volts[: len(got.codes)]).max() <= 3
+
+
+@pytest.mark.parametrize(("name", "fs"), [("esp32", 2000), ("esp32_c3", 5000), ("esp32_s3", 50)])
+def test_lower_rates_are_averaged_without_droop(name, fs):
+    with virtual(name) as board:
+        stream = board.stream(fs, fs / 4.3, seconds=40 / fs, sampler="dma")
+        np.testing.assert_allclose(collect(stream).envelope, 1, rtol=2e-3)
+    assert (stream.info.sampler, stream.info.fs_hz) == ("dma", pytest.approx(fs, rel=1e-3))
+
+
+def test_auto_polls_while_that_holds_the_rate():
+    with virtual("esp32_c3") as board:
+        assert [board.stream(fs, 100).info.sampler for fs in (1000, 2000)] == ["polled", "dma"]
+        assert board.stream(2000).info.carrier_hz == pytest.approx(100, rel=0.01)
+        assert board.stream(carrier=3000).info.fs_hz == pytest.approx(12_000, rel=0.005)
+        assert board.stream(carrier=3000, sampler="dma").info.fs_hz == pytest.approx(48_077, abs=1)
+
+
+@pytest.mark.parametrize(("name", "stall_ms"), [("esp32", 1234), ("esp32_c3", 491.5)])
+def test_laps_of_the_ring_are_counted_exactly(name, stall_ms):
+    """The second stall is two laps to the sample. The timer's ticks wrap, too."""
+    with virtual(name, noise_volts(200_000), ticks_wrap_after_s=3) as board:
+        stream = board.stream(50_000, 4000, decimate=100, seconds=3.5)
+        blocks = [next(stream)]
+        board.model.stall(stall_ms)
+        got = collect([*blocks, *stream])
+        whole = collect(board.stream(50_000, 4000, decimate=100, seconds=3.5))
+    assert whole.lost == 0 < got.lost == len(whole.index) - len(got.index)
+    assert np.array_equal(got.envelope, whole.envelope[got.index])
+
+
+@pytest.mark.parametrize(
+    ("name", "faults", "check"),
+    [
+        ("esp32", {"dma_limit_stays": True}, "rate"),
+        ("esp32", {"dma_repeats": True}, "order"),
+        ("esp32", {"dma_ignores_stop": True}, "tags"),
+        ("esp32", {"i2s_no_memory": True}, "memory"),
+        ("esp32_s3", {"dma_period_extra": 1}, "rate"),
+        ("esp32_s3", {"dma_ring_borrowable": False}, "ring"),
+        ("esp32_s3", {"dma_inverted": True}, "level"),
+        ("esp32_c3", {"dma_code_gain": 0.96}, "level"),
+        ("esp32_c3", {"dma_code_offset": -150}, "level"),
+        ("esp32_c3", {"adc_keeps_result": False}, "calibration"),
+    ],
+)
+def test_hardware_that_differs_from_its_documents_is_found_out(name, faults, check):
+    with virtual(name, **faults) as board:
+        with pytest.raises(BoardError, match=f"failed its check `{check}` .*: use the polled"):
+            board.stream(80_000, 3000, sampler="dma")
+        assert not board.model.outputs()
+
+
+def test_a_gain_that_is_a_little_off_gets_a_warning():
+    with virtual("esp32_s3", np.full(10, 1.45), dma_code_gain=0.985) as board:
+        (note,) = board.stream(80_000, 3000).info.notes
+    assert "gain may be a little off, as it reads 1429 mV" in note
+
+
+def test_a_failed_check_leaves_polling_all_that_it_holds():
+    with virtual("esp32_c3", dma_period_extra=1) as board:
+        top_hz = int(board.stream(1000, 100).info.max_fs_hz * 0.97)
+        with pytest.raises(SettingsError, match=r"failed its check `rate`.* at most 12\d\d S/s"):
+            board.stream(80_000, 3000)
+        stream = board.stream(top_hz, 100, seconds=0.1)
+        np.testing.assert_allclose(collect(stream).envelope, 1, rtol=5e-3)
+    info = stream.info
+    assert info.sampler == "polled"
+    assert info.notes[0].startswith("the DMA sampler failed its check `rate`")
+
+
+@pytest.mark.parametrize("name", ["esp32", "esp32_c3"])
+def test_a_node_misses_no_sample_in_its_saves(name):
+    stream = StreamSettings(fs=48_000, carrier=4000)
+    options = {"log_every": 0.1, "save_every": 0.5}
+    with virtual_node(options, board=name, stream=stream, fast=True) as model:
+        run_for(model, 2.2)
+        assert list(model.flash.glob("tkp-node/log/*"))
+        status = status_of(model)
+    assert (status["sampler"], status["missed_samples"], status["restarts"]) == ("dma", 0, 0)
+
+
+def test_dma_that_stands_still_in_a_save_is_started_again_and_the_gap_counted():
+    stream = StreamSettings(fs=50_000, carrier=4000)
+    options = {"log_every": 0.1, "save_every": 1}
+    faults = Faults(dma_stalls_on_flash=True)
+    with virtual_node(options, board="esp32_s3", stream=stream, faults=faults) as model:
+        run_for(model, 1.5)
+        status = status_of(model)
+    assert status["restarts"] == 0
+    assert 0.045 < status["missed_samples"] / 50_000 < 0.2
+    assert status["level"] == pytest.approx(1, rel=0.005)
+
+
+def test_memory_for_i2s_is_asked_for_with_the_settings_and_passed_on():
+    with virtual("esp32", driver_ram_bytes=15_000) as board:
+        message = StreamSettings(fs=8000, carrier=500, i2s=(14, 15, 32)).message(board.spec)
+        with pytest.raises(BoardError, match="no memory for the I2S driver"):
+            board.configure(message)
+        assert board.stream(40_000, 3000).info.description["self_check"]["blocks"] == 6
+
+
+@pytest.mark.parametrize(("name", "pin"), [("esp32", 16), ("esp32_s3", 35)])
+def test_the_pins_of_a_psram_are_refused(name, pin):
+    with virtual(name, psram=True) as board, pytest.raises(SettingsError, match="PSRAM"):
+        board.stream(8000, 500, i2s=(pin, 2, 4))
+    with virtual(name) as board:
+        assert board.stream(8000, 500, i2s=(pin, 2, 4)).info.sampler == "i2s"
+
+
+@pytest.mark.parametrize(
+    ("ending", "outlives"),
+    [("printer.stop()", False), ("pass", True), ("machine.soft_reset()", False)],
+)
+def test_only_dma_that_was_never_stopped_outlives_a_reset_of_the_classic_chip(ending, outlives):
+    start = "import machine, tkp.text; printer = tkp.text.Printer(40000, 3000); printer.start()"
+    with (
+        VirtualBoard(board="esp32", fast=True) as model,
+        serial.serial_for_url(model.port, 115_200, timeout=30) as port,
+    ):
+        (model.flash / "main.py").unlink()
+        port.write(b"\r\x03")
+        port.read_until(b">>> ")
+        for line in (f"{start}; {ending}; print(6 * 7)", "import machine; machine.reset()"):
+            port.write(line.encode() + b"\r")
+            port.read_until(line.encode())
+            said = port.read_until(b">>> ")
+    assert b"boot:0x13" in said
+    assert (b"DMA outlived the reset" in said) == outlives
