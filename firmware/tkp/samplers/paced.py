@@ -89,7 +89,7 @@ class PacedSampler(Sampler):
 
     def _sample(self, late_us: int) -> None:
         if late_us > self._period_us or self._backlog == _RING:
-            self._miss(late_us // (self._period_us + 1) + 1)
+            self._miss((late_us + self.step_us) // self._period_us + 1)
             return
         at = self._next + self._backlog & _RING - 1
         self.codes[at] = self._read_uv() // 1000
