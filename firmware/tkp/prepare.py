@@ -3,7 +3,7 @@
 import gc
 from array import array
 
-from tkp import kernels, samplers
+from tkp import kernels
 from tkp.board import memory
 from tkp.chain import make_chain
 from tkp.chain.base import Chain
@@ -11,6 +11,7 @@ from tkp.clock import ticks_diff, ticks_us
 from tkp.engine.one_core import MOST_WORDS_A_BLOCK, Acquisition
 from tkp.errors import SettingsError
 from tkp.plan.board import BoardPlan
+from tkp.samplers import open_sampler
 from tkp.words import MAX_CODE, MICRO
 
 TYPE_CHECKING = False
@@ -41,19 +42,21 @@ def prepare(
     `progress` between any two long stages. `sampler_opened` is called once for each sampler.
     """
     progress()
-    samplers.free_reserved()
+    with memory.RoomFor("the sampler"):
+        sampler = open_sampler(settings, progress)
     try:
-        with memory.RoomFor("the sampler"):
-            sampler = samplers.reserve(samplers.open_sampler(settings, progress))
         progress()
         sampler_opened(sampler)
+        if sampler.paced:
+            settle = memory.load("tkp.link.rehearsal").settle
+            memory.unload("tkp.link.rehearsal")
         carrier: "Message" = {"carrier_amplitude_uv": None, "carrier_doubt": None}
         carrier["carrier_uhz"] = settings.carrier_uhz
         bias = None if settings.bias_uv is None else _bias_counts(settings.bias_uv, sampler)
         if settings.carrier_uhz is None:
             if sampler.paced:  # It has to know its step first; any carrier tells that well enough.
                 chain = _make_chain(BoardPlan(8, 1), settings, sampler)
-                settled = _settle(sampler, chain, settings, False, other_step_us, progress)
+                settled = settle(sampler, chain, settings, False, other_step_us, progress)
                 if settled is not sampler:
                     sampler_opened(sampler := settled)
             try:
@@ -89,12 +92,12 @@ def prepare(
             chain = _make_chain(plan, settings, sampler)
             progress()
             if sampler.paced:
-                sampler = _settle(sampler, chain, settings, values_per_s, other_step_us, progress)
+                sampler = settle(sampler, chain, settings, values_per_s, other_step_us, progress)
                 if sampler is not planned_for:
                     sampler_opened(sampler)
                     del chain
     except BaseException:
-        samplers.free_reserved()
+        sampler.stop()
         raise
     description = _describe(settings, sampler, chain)
     description.update(carrier)
@@ -136,23 +139,6 @@ def _make_chain(plan: BoardPlan, settings: "Settings", sampler: "Sampler") -> Ch
         what += ", in which lag %d needs %d samples of history" % (plan.lag, plan.history)
     with memory.RoomFor(what):
         return make_chain(plan, sampler.block, settings.math, settings.kernel, sampler.clip_levels)
-
-
-def _settle(
-    polled: "Sampler",
-    chain: Chain,
-    settings: "Settings",
-    is_framed: object,
-    other_step_us: int,
-    progress: "Callable[[], None]",
-) -> "Sampler":
-    """This polled sampler if it holds its rate through a rehearsal, else one that does."""
-    rehearse = memory.load("tkp.link.rehearsal").rehearse
-    memory.unload("tkp.link.rehearsal")
-    acquisition = Acquisition(polled, chain, {"source": "adc"})
-    step_us = max(rehearse(acquisition, is_framed, progress), other_step_us)
-    settle = memory.load("tkp.samplers.esp32.choice").settle
-    return samplers.reserve(settle(polled, step_us, settings, progress))
 
 
 def _block_us(chain: Chain) -> int:

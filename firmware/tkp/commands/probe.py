@@ -4,7 +4,6 @@ from array import array
 
 import machine
 
-from tkp import samplers
 from tkp.board import chip
 from tkp.clock import sleep_ms, sleep_us, ticks_diff, ticks_us
 from tkp.engine.one_core import Acquisition, Sink
@@ -141,7 +140,7 @@ def _dma(session: "Session", **message: "Any") -> "Message":
     settings = session.load("tkp.settings").Settings(message)
     choice = session.load("tkp.samplers.esp32.choice")
     session.drop_acquisition()
-    samplers.free_reserved()
+    choice.free_reserved()
     outcome: "Message" = {}
     try:
         choice.open_dma(settings, outcome, session.keep_working).stop()

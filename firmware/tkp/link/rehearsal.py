@@ -1,12 +1,18 @@
 """Runs a stream's steps before it starts, to find the longest. A polled sampler needs to know."""
 
 from tkp.clock import ticks_diff, ticks_us
+from tkp.engine.one_core import Acquisition
 from tkp.link.console import Console
+from tkp.samplers.esp32 import choice
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
+
+    from tkp.chain.base import Chain
+    from tkp.samplers.base import Sampler
+    from tkp.settings import Settings
 
 _FEWEST_ROUNDS = 8
 _FEWEST_FRAMED_ROUNDS = 32
@@ -14,7 +20,20 @@ _MOST_FRAMED_ROUNDS = 120
 _FRAMED_S = 0.6  # Of signal, so that the swing is judged twice.
 
 
-def rehearse(acquisition: "Any", is_framed: object, progress: "Callable[[], None]") -> int:
+def settle(
+    polled: "Sampler",
+    chain: "Chain",
+    settings: "Settings",
+    is_framed: object,
+    other_step_us: int,
+    progress: "Callable[[], None]",
+) -> "Sampler":
+    """This polled sampler if it holds its rate through a rehearsal, else one that does."""
+    step_us = _rehearse(Acquisition(polled, chain, {"source": "adc"}), is_framed, progress)
+    return choice.settle(polled, max(step_us, other_step_us), settings, progress)
+
+
+def _rehearse(acquisition: "Any", is_framed: object, progress: "Callable[[], None]") -> int:
     """Microseconds. Each step's slowest run is left out, as it may hold an interrupt."""
     chain = acquisition.chain
     steps = [acquisition.track]

@@ -1,7 +1,10 @@
-"""Polling or DMA. `auto` polls wherever that holds the rate, as polling needs only stock calls."""
+"""Which sampler an ESP32 uses.
+
+`auto` polls wherever that holds the rate, as polling needs only stock calls.
+"""
 
 from tkp.board import chip, esp32, memory
-from tkp.errors import TkpError
+from tkp.errors import SettingsError, TkpError
 from tkp.samplers.esp32.failure import CheckFailed
 from tkp.words import MICRO
 
@@ -16,9 +19,30 @@ if TYPE_CHECKING:
 _BEYOND_POLLING_UHZ = 10_000 * MICRO  # A read alone takes half of that period.
 _PROOF = "tkp.samplers.esp32.proof"
 
+_reserved: "list[Sampler]" = []  # One that is never started gives up its memory to the next.
 
-def open_adc(settings: "Settings", progress: "Callable[[], None]") -> "Sampler":
+
+def open_sampler(settings: "Settings", progress: "Callable[[], None]") -> "Sampler":
+    free_reserved()
     esp32.speed_up(chip.NAME)
+    if settings.source == "inject":
+        return memory.load("tkp.samplers.injected").InjectedSampler(settings)
+    if settings.source == "adc":
+        return _open_adc(settings, progress)
+    if settings.sampler != "auto":
+        raise SettingsError("sampler %s is for the ADC, not I2S input" % settings.sampler)
+    sampler = memory.load("tkp.samplers.i2s").I2sSampler(settings)
+    _reserved.append(sampler)
+    sampler.reserve()
+    return sampler
+
+
+def free_reserved() -> None:
+    while _reserved:
+        _reserved.pop().stop()
+
+
+def _open_adc(settings: "Settings", progress: "Callable[[], None]") -> "Sampler":
     outcome: "Message" = {}
     if settings.sampler == "dma":
         try:
@@ -67,6 +91,7 @@ def open_dma(settings: "Settings", outcome: "Message", progress: "Callable[[], N
         averaging = memory.load("tkp.samplers.averaging").AveragingSampler
         sampler = averaging(sampler, averaged, max(32, sampler.block // averaged))
     sampler.self_check = outcome
+    _reserved.append(sampler)
     return sampler
 
 
