@@ -119,6 +119,7 @@ def test_a_missing_board_gets_one_sentence_and_spares_the_old_recording():
 
 def test_too_much_for_the_link_is_warned_of_and_then_counted():
     options = ("--board", "esp32", "--fs", "4k", "--carrier", 200, "--decimate", 1, "--seconds", 3)
+    options += ("--baud", 115_200)
     result = run(*VIRTUAL, *options, "-o", "run.csv", "--json", status=3)
     report = json.loads(result.stdout)
     assert "send 16 kB/s and the link carries 11.5 kB/s" in result.stderr

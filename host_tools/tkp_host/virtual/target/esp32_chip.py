@@ -41,7 +41,7 @@ class Esp32(Chip):
         self.bus: Any = (ClassicBus if self.name == "esp32" else GdmaBus)(self)
         self.i2s: I2S | None = None
         self.clock.after_sleep = self.bus.scanner.catch_up
-        self._costs = Costs(self)
+        Costs(self)
         self._byte = bytearray(1)
         self._has_booted = False
         ADC.chip = DAC.chip = UART.chip = I2S.chip = self
@@ -61,7 +61,6 @@ class Esp32(Chip):
         super().soft_reset()
         if self.i2s:
             self.i2s.deinit()  # by its finaliser
-        self._costs.forget()
         self.reset_cause = _SOFT_RESET
         self.clock.sampling_until_us = 0
 

@@ -48,35 +48,32 @@ STEP_US: dict[str, Any] = {
 
 
 class Costs:
-    """Wraps each of those methods once its module has been loaded."""
+    """Wraps each of those methods whenever its module has been loaded."""
 
     def __init__(self, chip: Any) -> None:
         self._chip = chip
         self._observe = chip.clock.observe
         chip.clock.observe = self._observe_and_wrap
         self._scale = chip.faults["python_slowdown"] * _MEASURED_AT_HZ
-        self.forget()
-
-    def forget(self) -> None:
-        """After a soft reset the modules are loaded anew."""
-        self._waiting = [["tkp." + name, cost] for name, cost in STEP_US.items()]
+        self._steps = [(("tkp." + name).rsplit(".", 2), cost) for name, cost in STEP_US.items()]
         self._modules_seen = 0
 
     def _observe_and_wrap(self, cost_us: int = 0) -> int:
         if len(self._chip.loaded_modules) != self._modules_seen:
             self._modules_seen = len(self._chip.loaded_modules)
-            self._waiting = [step for step in self._waiting if not self._wrap(*step)]
+            for names, cost in self._steps:
+                self._wrap(names[0], names[1], names[2], cost)
         return self._observe(cost_us)
 
-    def _wrap(self, name: str, cost: Any) -> bool:
-        module_name, owner_name, method_name = name.rsplit(".", 2)
+    def _wrap(self, module_name: str, owner_name: str, method_name: str, cost: Any) -> None:
         module = self._chip.loaded_modules.get(module_name)
         owner = module and getattr(module, owner_name, None)
-        method = owner and getattr(owner, method_name, None)
-        if not method:
-            if module and not owner:  # It is still being loaded.
-                self._modules_seen = 0
-            return False
+        if module and not owner:  # It is still being loaded.
+            self._modules_seen = 0
+        method, mark = getattr(owner, method_name, None), "_charges_" + method_name
+        if not method or hasattr(owner, mark):
+            return
+        setattr(owner, mark, True)
         chip, is_fixed = self._chip, isinstance(cost, int)
 
         def charged(*arguments: Any) -> Any:
@@ -85,4 +82,3 @@ class Costs:
             return method(*arguments)
 
         setattr(owner, method_name, charged)
-        return True
