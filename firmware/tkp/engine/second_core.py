@@ -52,7 +52,7 @@ _WRITTEN = const(22)
 _WRITTEN_MASK = const((1 << 28) - 1)
 _BLOCK = const(64)  # The engine writes this many values before it counts them.
 _GONE_S = const(5)
-_STUCK_SHARE = const(20)  # Of a second: the engine is stuck if it takes nothing for that long.
+_STUCK_SHARE = const(20)  # Of a second: the engine is stuck if it is that far behind.
 _LAUNCH_SHARE = const(50)  # Of a second: a launch takes less.
 _CLEAR_WAIT_US = const(5000)
 ROUND_US = const(20_000)
@@ -80,6 +80,7 @@ class SecondCore(Acquisition):
         self._size = program.ring_values
         self._decimate = program.chain.plan.decimate
         self._fs_hz = int(program.chain.plan.fs_hz)
+        self._most_behind = 4 * _BLOCK + self._fs_hz // _STUCK_SHARE
         if self._fs_hz > _FASTEST_SEEN_HZ:  # A sampler that has been lapped offers a quarter ring.
             self.one_code_in = self._fs_hz // (1_000_000 // ROUND_US) // (sampler.ring // 4)
 
@@ -110,7 +111,9 @@ class SecondCore(Acquisition):
         self._ahead += count
         if self._engine[_HALTED] or sampler.has_overflowed:
             self._start_again()
-        self._check_progress(count)
+        behind = sampler.read - self._engine[_READ] & self._count_mask
+        if self._most_behind < behind < self._count_mask >> 1:
+            raise EngineError("the second core has stopped tracking: try 1 core")
         self.values = self._fetch(self._ahead // self._decimate)
 
     def deliver(self) -> None:
@@ -184,15 +187,15 @@ class SecondCore(Acquisition):
         for state, fresh in self._program.fresh_states:
             state[:] = fresh
         registers = self.sampler.registers()
+        self._count_mask = registers[2]
         for slot, register in enumerate(registers, _FIRST_COUNT):
             engine[slot] = register
-        engine[_READ] = self._last_read = self.sampler.read + passed_over & registers[2]
+        engine[_READ] = self.sampler.read + passed_over & self._count_mask
         engine[_DUE] = self._decimate - self._ahead - passed_over
         engine[_BIASED_LEFT] = 2 * plan.bias_lag
         engine[_CLIP_AGE] = plan.span + self._decimate
         self._outputs[_NEXT] = self._outputs[_VALUES_START]
         self._outputs[_WRITTEN] = engine[_HALTED] = self._fetched = self._at = 0
-        self._stuck = -passed_over
         self.sampler.has_overflowed = self._is_behind = False
         self.keep_alive()
         ring.lend(self.stop)
@@ -205,14 +208,6 @@ class SecondCore(Acquisition):
         passed_over = self.sampler.unread() + self._fs_hz // _LAUNCH_SHARE
         self._skip(max(0, -(-(self.head_start() + passed_over) // self._decimate)))
         self._launch(passed_over)
-
-    def _check_progress(self, samples: int) -> None:
-        if self._engine[_READ] != self._last_read:
-            self._last_read, self._stuck = self._engine[_READ], 0
-            return
-        self._stuck += samples
-        if self._stuck > 4 * _BLOCK + self._fs_hz // _STUCK_SHARE:
-            raise EngineError("the second core has stopped tracking: try 1 core")
 
     def _waiting(self) -> int:
         return self._outputs[_WRITTEN] - self._fetched & _WRITTEN_MASK

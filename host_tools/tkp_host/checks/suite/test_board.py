@@ -64,6 +64,22 @@ def test_stream(meter: Meter, measured: Note) -> None:
     measured(f"{len(capture.envelope)} values from the ADC: none lost, all bit-exact")
 
 
+def test_second_core(meter: Meter, measured: Note, not_shown: Note) -> None:
+    """Its values from the ADC's own samples, and its highest rate with a band."""
+    if "thumb" not in meter.board.info.kernels:
+        not_shown("only an RP2040 or an ARM RP2350 has the second core's engine")
+        return
+    for band in (None, (5000, 12_000)):
+        capture = meter.capture(0.3, 100_000, decimate=20, band=band, cores=2, raw=True)
+        require(capture.info.cores == 2, "; ".join(capture.info.description.get("notes", [])))
+        codes = np.empty(0, int) if capture.raw is None else capture.raw
+        difference = exactness.bit_difference(capture, codes, capture.info.plan.values_in(30_000))
+        require(not difference, difference)
+    capture = meter.capture(1, 500_000, decimate=50, band=(30_000, 50_000), cores=2)
+    require(not capture.lost, f"{capture.lost} values were lost at 500 kS/s with a band")
+    measured("passes its self-test, is bit-exact, and holds 500 kS/s with a band")
+
+
 def test_sample_count(meter: Meter, measured: Note) -> None:
     """A block that the sampler drops without counting it shows only against a clock."""
     tally = timing.tally(meter)
