@@ -1,4 +1,4 @@
-"""What `spectrum`, `compare` and `ringdown` share: the part of a file to use, and their outputs."""
+"""What `spectrum`, `bearing`, `compare` and `ringdown` share: the part of a file, and outputs."""
 
 import json
 import math
@@ -61,7 +61,7 @@ def outputs(csv_help: str) -> options.Decorator:
 
 @dataclass(frozen=True)
 class Job(Input):
-    """The arguments that the three commands have in common."""
+    """The arguments that these commands have in common."""
 
     start: float | None
     stop: float | None
@@ -195,11 +195,14 @@ def describe_chain(signal: Signal, envelope: Envelope) -> dict[str, Any]:
         if not signal.is_envelope:
             amplitude = tone_amplitude(signal.samples, plan.carrier_hz / signal.fs)
             carrier += f", amplitude {amplitude:.4g} {signal.unit}".rstrip()
+        if envelope.band_hz:
+            carrier += ", band {:g} to {:g} Hz".format(*envelope.band_hz)
         click.echo(carrier, err=True)
     for message in envelope.warnings:
         warn(message)
     settings = ("fs_hz", "carrier_hz", "lag", "decimate")
-    return {name: getattr(plan, name, None) for name in settings} | {"carrier_amplitude": amplitude}
+    found = {"carrier_amplitude": amplitude, "band_hz": envelope.band_hz}
+    return {name: getattr(plan, name, None) for name in settings} | found
 
 
 def write_columns(path: Path | None, columns: Mapping[str, NDArray[np.float64]]) -> None:

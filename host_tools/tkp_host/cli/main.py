@@ -19,6 +19,7 @@ COMMANDS = {
     "virtual": "Run a virtual board until stopped.",
     "envelope": "Compute the envelope of a file.",
     "spectrum": "Find the spectral lines of a file's envelope.",
+    "bearing": "Diagnose a rolling bearing from its vibration.",
     "compare": "Compare those lines by TKP, rectifiers and Hilbert.",
     "ringdown": "Measure frequency, decay time and Q.",
     "paper": "Recompute and draw the figures of the TKP paper.",

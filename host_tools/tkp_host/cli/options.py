@@ -60,6 +60,25 @@ FILE = click.Path(dir_okay=False, path_type=Path)
 FILE_OR_DASH = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
 
 
+class FileCommand(click.Command):
+    """Lets `--band auto` stand for that option's two values, which click cannot do itself."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        widened: list[str] = []
+        for argument in args:
+            is_auto = argument == "--band=auto" or (
+                argument == "auto" and widened[-1:] == ["--band"]
+            )
+            widened += [argument, "auto"] if is_auto else [argument]
+        return super().parse_args(ctx, widened)
+
+
+def _edges_or_auto(ctx: click.Context, param: click.Parameter, edges: Any) -> Any:
+    if edges and edges.count(None) == 1:
+        raise click.BadParameter("give two frequencies, or auto alone")
+    return "auto" if edges == (None, None) else edges
+
+
 def together(*decorators: Decorator) -> Decorator:
     """One decorator that adds these options in the order given."""
 
@@ -93,6 +112,14 @@ decimate = click.option(
     help="Samples per envelope value.  [default: 1 for a file, what fits for a board]",
 )
 band = click.option("--band", type=FREQUENCY, nargs=2, metavar="LO HI", help="Band-pass first.")
+file_band = click.option(  # For a `FileCommand`.
+    "--band",
+    type=_Parsed("HZ", parse_frequency, auto=True),
+    nargs=2,
+    callback=_edges_or_auto,
+    metavar="LO HI|auto",
+    help="Band-pass first; auto picks the band in which repeated impacts stand out most.",
+)
 cull = click.option("--cull", is_flag=True, help="Replace the outliers at amplitude jumps.")
 frequency = click.option("--frequency", is_flag=True, help="Add the instantaneous frequency.")
 arithmetic = click.option(
@@ -135,4 +162,5 @@ flash = click.option(
 )
 
 chain = together(fs, carrier, lag, bias, decimate, band, cull)
+file_chain = together(fs, carrier, lag, bias, decimate, file_band, cull)
 modelled_board = together(signal, channel, fast, flash)

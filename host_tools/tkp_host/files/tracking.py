@@ -11,6 +11,7 @@ from tkp_host.block import Block, Flag
 from tkp_host.errors import InputError
 from tkp_host.files.signal import BLOCK_SAMPLES, Samples, Source, Stretch
 from tkp_host.reference import FloatChain, SwingCheck, find_carrier
+from tkp_host.reference.impacts import BandChoice, choose_band
 from tkp_host.reference.loudness import tone_amplitude
 
 _WHOLE_SAMPLES = 1 << 20
@@ -52,6 +53,16 @@ def carrier_of(
         slower = _averaged(source, longest)
         return carrier_of(slower, band and (band[0], min(band[1], 0.49 * slower.fs)))
     return carrier_hz
+
+
+def band_of(source: Source, carrier: float | None) -> BandChoice:
+    """`choose_band`, on the part of the file that is loud for longest."""
+    blocks = (b for stretch in source.stretches() for b in source.blocks(stretch, _WHOLE_SAMPLES))
+    loudest = max(blocks, key=lambda block: np.abs(block - block.mean()).sum(), default=np.empty(0))
+    try:
+        return choose_band(loudest, source.fs, carrier)
+    except InputError as error:
+        raise InputError(f"{source.name}: {error}") from None
 
 
 def _averaged(source: Source, stretch: Stretch) -> Source:

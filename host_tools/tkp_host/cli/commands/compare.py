@@ -18,12 +18,12 @@ from tkp_host.views.figure import save_figure
 _MOST_SAMPLES = 8_000_000
 
 
-@click.command("compare")
+@click.command("compare", cls=options.FileCommand)
 @file_argument
 @analysing.line_choice
 @analysing.part
 @options.channel
-@options.chain
+@options.file_chain
 @analysing.outputs("Write the table of lines as CSV; - is standard output.")
 def command(
     range_hz: tuple[float, float] | None, count: int, decimate: int | None, **arguments: Any

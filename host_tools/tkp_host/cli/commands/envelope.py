@@ -18,7 +18,7 @@ from tkp_host.files import RecordingError, Source
 from tkp_host.files.audio_output import is_own_audio, is_wav, replacing_audio
 from tkp_host.files.outputs import is_dash
 from tkp_host.files.recording.replacement import check_replacement, is_computed, replacing_recording
-from tkp_host.files.tracking import CarrierWatch, Totals, carrier_of, track
+from tkp_host.files.tracking import CarrierWatch, Totals, band_of, carrier_of, track
 from tkp_host.reference import FloatChain
 from tkp_host.units import with_prefix
 from tkp_host.views.envelope_plot import EnvelopePlot
@@ -27,10 +27,10 @@ _SAMPLES_WORTH_A_BAR = 2_000_000
 _NEGATIVE_SHARE_WARNED = 0.1
 
 
-@click.command("envelope")
+@click.command("envelope", cls=options.FileCommand)
 @file_argument
 @options.channel
-@options.chain
+@options.file_chain
 @options.frequency
 @options.seconds
 @click.option(
@@ -82,6 +82,11 @@ def command(
             source = source.until(source.start_s + seconds)
         if source.gaps:
             warn(source.describe_gaps())
+        if settings["band"] == "auto":
+            choice = band_of(source, carrier)
+            settings["band"] = choice.band_hz
+            for message in choice.warnings:
+                warn(message)
         if carrier is None:
             with _progress("Finding the carrier", source) as advance:
                 carrier = carrier_of(source, settings["band"], advance)
@@ -89,7 +94,7 @@ def command(
             FloatChain, source.fs, carrier, clip_levels=source.clip_levels, **settings
         )
         plan = new_chain().plan
-        facts = _facts(source, plan) | {"sensor": given.sensor}
+        facts = _facts(source, plan) | {"sensor": given.sensor, "band_hz": settings["band"]}
         writer = output and stack.enter_context(
             replacing_audio(output, facts)
             if as_audio
@@ -195,6 +200,8 @@ def _report(facts: dict[str, Any], totals: Totals, as_json: bool, *, to_stderr: 
         f"Envelope  min {totals.lowest:.4g}, mean {totals.mean:.4g}, "
         f"max {totals.highest:.4g}{unit} at {with_prefix(totals.highest_at_s, 's')}",
     ]
+    if facts["band_hz"]:
+        lines.insert(1, "Band      {:g} to {:g} Hz".format(*facts["band_hz"]))
     if totals.flagged:
         lines.append(
             "Flags     " + ", ".join(f"{n:,} {word}" for word, n in totals.flagged.items())

@@ -21,11 +21,11 @@ _MOST_MISSING = 0.9
 _MOST_SAMPLES = 50_000_000
 
 
-@click.command("ringdown")
+@click.command("ringdown", cls=options.FileCommand)
 @file_argument
 @analysing.part
 @options.channel
-@options.chain
+@options.file_chain
 @analysing.outputs("Write the envelope and the fit as CSV; - is standard output.")
 def command(**arguments: Any) -> None:
     """Measure the frequency, decay time and Q of a ring-down in FILE.
@@ -54,6 +54,7 @@ def command(**arguments: Any) -> None:
         columns = {"time_s": time_s, "envelope": found.envelope.values[known], "fit": fit}
         analysing.write_columns(job.output, columns)
     result = {"q": decay.q, "q_error": decay.q_error, **asdict(decay), "unit": signal.unit}
+    result["band_hz"] = found.envelope.band_hz
     result["noise_floor"] = found.noise_floor or None
     analysing.report(job, result, analysis_text.ringdown_summary(found, signal.unit))
 
