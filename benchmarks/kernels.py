@@ -20,6 +20,7 @@ FS_HZ, CARRIER_HZ = 500_000, 40_000
 _BLOCK = 1024
 _CODES = open_signal("sine", tone=CARRIER_HZ).codes(0, 4 * _BLOCK, FS_HZ)
 _MOST_AGAINST_C = 1.1
+_MOST_TO_LINEARISE = 8
 _MOST_INSTRUCTIONS, _MOST_WITH_BAND = 75, 220
 _OPTIONS: dict[str, dict[str, Any]] = {
     "band": {"band": (30_000, 50_000)},
@@ -32,6 +33,13 @@ def run() -> Iterator[Row]:
     sums = ("unbias", "sum_energy")
     yield from _against_c("Bias removal, Ψ and sum of 50", 50, sums)
     yield from _against_c("The same with a root for every sample", 1, (*sums, "roots"))
+    plain, corrected = (
+        sum(_cycles("thumb", decimate=50, linearise=on).values()) for on in (False, True)
+    )
+    cost, most = corrected - plain, _MOST_TO_LINEARISE
+    yield Row(
+        "Correcting the wide codes", f"{cost:.1f} cycles a sample", f"at most {most}", cost <= most
+    )
     for name, option in _OPTIONS.items():
         thumb, viper = (
             sum(_cycles(flavour, decimate=50, **option).values()) for flavour in ("thumb", "viper")

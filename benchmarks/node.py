@@ -80,7 +80,9 @@ def measure(
     for name in sorted(log_files):
         log.add(log_files[name])
     decimate = chain.get("decimate", fs_hz // 2000)
-    reference = IntegerChain(fs_hz, carrier_hz, decimate=decimate, band=chain.get("band"))
+    reference = IntegerChain(
+        fs_hz, carrier_hz, decimate=decimate, band=chain.get("band"), linearise=True
+    )
     levels_v = reference.feed(codes).counts * 3.3 / 4096
     changes_s, is_raised = [], False
     for index, level_v in enumerate(levels_v.tolist()):

@@ -68,7 +68,7 @@ def prepare(
                     del measure
                     sampler.reserve()
             finally:
-                memory.unload("tkp.engine.listening", "tkp.chain.carrier")
+                memory.unload("tkp.engine.listening", "tkp.chain.carrier", "tkp.samplers.means")
                 kernels.load().drop("spectrum")
         planned_for = None
         while sampler is not planned_for:  # Twice, if polling turns out too slow.
@@ -85,6 +85,7 @@ def prepare(
                     cull=settings.cull,
                     frequency=settings.frequency,
                     averaged=sampler.averaged,
+                    linearise=sampler.linearise,
                     per_hz=MICRO,
                 )
             progress()
@@ -157,6 +158,7 @@ def _describe(settings: "Settings", sampler: "Sampler", chain: Chain) -> "Messag
         "fs_uhz": sampler.fs_uhz,
         "max_fs_uhz": sampler.max_fs_uhz,
         "averaged": sampler.averaged,
+        "linearise": sampler.linearise,
         "lag": plan.lag,
         "bias_counts": plan.bias,
         "decimate": plan.decimate,

@@ -105,5 +105,6 @@ class Settings(Fields):
             raise SettingsError("sensor converts volts, which only the ADC measures: leave it out")
         self.sampler: str = self._choice("sampler", ("auto", "polled", "dma"))
         self.cores: "int | None" = self._choice("cores", (None, 1, 2))
+        self.linearise: bool = self._choice("linearise", (True, False))
         self.latency_us: int = self._whole("latency_us", 6000, 100, MICRO)
         self._refuse_the_rest()

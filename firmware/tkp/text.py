@@ -174,6 +174,7 @@ def _settings(
     frequency: bool = False,
     math: str = "int",
     sampler: str = "auto",
+    linearise: bool = True,
 ) -> Settings:
     check_rate(fs)
     return Settings(
@@ -191,6 +192,7 @@ def _settings(
             "frequency": frequency,
             "math": math,
             "sampler": sampler,
+            "linearise": linearise,
         }
     )
 

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 class Tracker:
     """Tracks the peak amplitude, in ADC counts, of 12-bit codes sampled at `fs` hertz.
 
-    The settings are `lag`, `bias` (counts), `decimate`, `band`, `cull` and `frequency`.
+    The settings are `lag`, `bias` (counts), `decimate`, `band`, `cull`, `frequency`, and
+    `linearise` for the codes of an RP2040.
     `amplitude`, `flags` and `frequency_hz` describe the latest value. The results are floats, which
     allocate: where that matters, call `chain.process` and read `chain.words`.
     """

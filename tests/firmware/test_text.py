@@ -17,6 +17,7 @@ from tkp.link.text_lines import scale
 from tkp_host.emulator import EmulatedPico
 from tkp_host.reference.integer_chain import IntegerChain
 from tkp_host.virtual import Faults, VirtualBoard
+from tkp_host.virtual.signals import to_codes
 
 EXAMPLE = Path(__file__).parents[2] / "firmware" / "examples" / "plotter.py"
 READERS = {
@@ -61,7 +62,8 @@ def terminal(name="pico", signal="sine", **options):
 @pytest.mark.parametrize(("name", "count_v"), [("pico", 3.3 / 4096), ("esp32", 0.001)])
 def test_every_plotter_reads_the_references_values(name, count_v):
     volts = noise_volts(2000)
-    expected = IntegerChain(2000, 100, decimate=20).feed(np.rint(volts / count_v).astype(int))
+    codes = to_codes(volts, True) if name == "pico" else np.rint(volts / count_v).astype(int)
+    expected = IntegerChain(2000, 100, decimate=20, linearise=name == "pico").feed(codes)
     with terminal(name, volts) as board:
         for style, readers in READERS.items():
             board.start(f"2000, 100, style={style!r}, rate=100")

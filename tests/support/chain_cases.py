@@ -48,6 +48,7 @@ def _settings(rng):
         settings["band"] = [int(carrier / low), min(int(carrier * high) + 1, int(0.49 * FS) - 1)]
     settings["cull"] = bool(rng.random() < 0.3)
     settings["frequency"] = bool(rng.random() < 0.3)
+    settings["linearise"] = bool(rng.random() < 0.4)
     return carrier, settings
 
 

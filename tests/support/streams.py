@@ -53,11 +53,15 @@ def assert_exact(got, stream, codes):
 
 
 def adc_codes(board, count):
-    """What the modelled ADC made of an array of volts: 12-bit codes, or an ESP32's millivolts."""
-    source = board.model.source
-    if board.spec.is_rp2:
-        return source.codes(0, count, 1)
-    return np.rint(source.volts(0, count, 1) * 1000).astype(int)
+    """What the modelled ADC made of an array of volts."""
+    return converted(board.model, count, 1)
+
+
+def converted(model, count, rate_hz):
+    """12-bit codes, or an ESP32's millivolts."""
+    if model.spec.is_rp2:
+        return model.source.codes(0, count, rate_hz)
+    return np.rint(model.source.volts(0, count, rate_hz) * 1000).astype(int)
 
 
 def noise_volts(length, seed=0):

@@ -6,6 +6,7 @@ from array import array
 from tkp.chain.base import Chain
 from tkp.plan.board import BAND_GAIN_BITS, BoardPlan
 from tkp.plan.fixed import to_float
+from tkp.plan.tables import NO_OFFSET
 from tkp.words import (
     CLIPPED,
     CULLED,
@@ -30,6 +31,7 @@ class FloatChain(Chain):
         self, plan: BoardPlan, block: int, kernels: "Kernels", clip_levels: "tuple[int, int]"
     ) -> None:
         super().__init__(plan, block, kernels, clip_levels)
+        self._offsets = plan.code_offsets() if plan.linearise else None
         self._size = plan.history + 1
         self._x = array("H", bytes(2 * self._size))
         self._y = array("f", bytes(4 * self._size))
@@ -57,6 +59,8 @@ class FloatChain(Chain):
         psi = phi = 0.0  # Summed by block first: a 24-bit float would stall in a long sum.
         for index in range(count):
             code = min(codes[start + index], MAX_CODE)
+            if self._offsets:
+                code += self._offsets[code & 1023] - NO_OFFSET
             if not lowest < code < highest:
                 self._clips[self._clip_count] = count - index
                 self._clip_count += 1

@@ -1,5 +1,7 @@
 """The plain integer chain: it owns the buffers and calls the kernels, and never allocates."""
 
+from array import array
+
 from tkp.board import buffers
 from tkp.chain.base import Chain
 from tkp.kernels import slots
@@ -47,7 +49,10 @@ class IntegerChain(Chain):
             for index in range(x_old, x_old + room):
                 self._lines[index] = int(plan.bias)
         lowest, highest = clip_levels
-        self._state = state = buffers.words(slots.SLOTS)
+        offsets = plan.code_offsets() if plan.linearise else b""
+        in_state = offsets if kernels.name == "thumb" else b""
+        self._state = state = array("i", bytes(4 * slots.SLOTS) + in_state)
+        state[slots.LINEARISE] = len(in_state)
         state[slots.HIGH] = ZERO_HIGH
         state[slots.X_NEW] = self._history
         state[slots.X_OLD] = x_old
@@ -61,7 +66,9 @@ class IntegerChain(Chain):
         state[slots.SHIFT] = plan.gain_shift + 2  # A root has 2 more bits.
         state[slots.WINDOW] = self._window
         if kernels.name != "thumb":
-            twins = _ViperTwins(kernels, self._lines, self._state)
+            from tkp.chain.viper_twins import ViperTwins
+
+            twins = ViperTwins(kernels, self._lines, self._state, offsets)
             self._unbias, self._sum_energy = twins.unbias, twins.sum_energy
 
     def _most_clip_marks(self) -> int:
@@ -91,26 +98,3 @@ class IntegerChain(Chain):
     def _restart(self) -> None:
         self._state[slots.LOW] = 0
         self._state[slots.HIGH] = ZERO_HIGH
-
-
-class _ViperTwins:
-    """Gives two viper kernels their views, so that they are called as the assembly is."""
-
-    def __init__(self, kernels: "Kernels", lines: "Codes", state: "Codes") -> None:
-        self._unbias = kernels.get("core", "unbias")
-        self._sum_energy = kernels.get("core", "sum_energy")
-        self._has_pointers = int(kernels.name == "viper")
-        y_new, lag = state[slots.Y_NEW], state[slots.LAG]
-        view = memoryview(lines)
-        self._new_x, self._old_x = view[state[slots.X_NEW] :], view[state[slots.X_OLD] :]
-        self._y, self._middle, self._oldest = (view[y_new - taps * lag :] for taps in range(3))
-
-    def unbias(self, codes: "Codes", lines: "Codes", clips: "Codes", state: "Codes") -> int:
-        return self._unbias(
-            0, 0, self._y, self._new_x, self._old_x, codes, clips, state, self._has_pointers
-        )
-
-    def sum_energy(self, lines: "Codes", sums: "Codes", state: "Codes") -> int:
-        return self._sum_energy(
-            0, 0, self._y, self._middle, self._oldest, sums, state, self._has_pointers
-        )

@@ -1,9 +1,9 @@
 """Runs a sampler for the carrier finder. It allocates, so it precedes a stream."""
 
-from tkp import kernels
 from tkp.board import buffers
 from tkp.chain.carrier import LONGEST_WINDOW, CarrierFinder, mean_gain
 from tkp.errors import SettingsError, TkpError
+from tkp.samplers.means import Means
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class _Listener:
         self._wait = wait
         self._progress = progress
         self._codes = buffers.halfwords(LONGEST_WINDOW + sampler.block)
-        self._average = kernels.load().get("samples", "average")
+        self._means = Means(sampler)
 
     def capture(self, length: int, stride: int) -> "array[int]":
         sampler = self._sampler
@@ -65,9 +65,7 @@ class _Listener:
             self.passed += sampler.missed + count
             if count:
                 end = sampler.offset + count
-                filled = self._average(
-                    sampler.codes, carry, sampler.offset, end, self._codes, filled, stride
-                )
+                filled = self._means.add(carry, sampler.offset, end, self._codes, filled, stride)
             if (count and not sampler.release(count)) or sampler.missed:
                 filled = carry[0] = carry[1] = 0
                 gaps += 1

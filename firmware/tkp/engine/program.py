@@ -15,6 +15,7 @@ from tkp.chain import make_chain
 from tkp.clock import ticks_diff, ticks_us
 from tkp.engine.second_core import ROUND_US, SecondCore
 from tkp.errors import EngineError
+from tkp.kernels.slots import SLOTS
 from tkp.words import MAX_AMPLITUDE
 
 TYPE_CHECKING = False
@@ -120,8 +121,9 @@ def _lay_out(chain: "Any", codes: "Any", samples: int, values: "Any", size: int)
     thumb, address, plan = kernels.load("thumb"), uctypes.addressof, chain.plan
     program: "Any" = memory.Record()
     program.buffers = (chain._lines, chain._sums, chain._clips, chain.words, chain._root_table)
-    states = [chain._state, chain._band_pass.state] if plan.band else [chain._state]
-    program.fresh_states = [(state, state[:]) for state in states]
+    program.fresh_states = [(chain._state, chain._state[:SLOTS])]  # The table after them stays.
+    if plan.band:
+        program.fresh_states.append((chain._band_pass.state, chain._band_pass.state[:]))
     program.values = values
     program.ring_values = size
     program.run, program.take_values = (
@@ -166,7 +168,7 @@ def proof_plan(with_band: bool) -> "Any":
     """What `BoardPlan` would take a tenth of a second to work out."""
     plan: "Any" = memory.Record()
     plan.fs_hz, plan.decimate, plan.lag, plan.bias_lag, plan.reach = 400_000, 5, 2, 2, 2
-    plan.bias = plan.band = plan.cull = plan.frequency = None
+    plan.bias = plan.band = plan.cull = plan.frequency = plan.linearise = None
     plan.span, plan.gain_mantissa, plan.gain_shift = (62, 14654, 8) if with_band else (8, 14654, 8)
     if with_band:
         plan.band = memory.Record()

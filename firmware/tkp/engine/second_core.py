@@ -185,7 +185,7 @@ class SecondCore(Acquisition):
     def _launch(self, passed_over: int) -> None:
         engine, plan = self._engine, self.chain.plan
         for state, fresh in self._program.fresh_states:
-            state[:] = fresh
+            state[: len(fresh)] = fresh
         registers = self.sampler.registers()
         self._count_mask = registers[2]
         for slot, register in enumerate(registers, _FIRST_COUNT):

@@ -1,10 +1,26 @@
 """Making ADC codes out of other samples, in viper."""
 
 import micropython
+from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from viper import ptr8, ptr16, ptr32
+
+_NO_OFFSET = const(4)  # as in `plan/tables.py`
+
+
+@micropython.viper
+def linearise(
+    at: int, code: int, end: int, codes: ptr16, target: ptr16, shift: int, offsets: ptr8
+) -> object:
+    """Corrects an RP2040's codes by `wide_code_offsets`, and puts each in `target`, `shift` places
+    on. `code` is an argument only so that it gets a register."""
+    while end > at:
+        code = codes[at]
+        code = offsets[code & 1023] + code - _NO_OFFSET
+        target[shift + at] = code
+        at += 1
 
 
 @micropython.viper

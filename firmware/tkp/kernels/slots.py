@@ -25,5 +25,6 @@ CHUNK = 14  # energies that can be added in 32 bits
 GAIN = 15
 SHIFT = 16
 WINDOW = 17  # samples that a value draws on
+LINEARISE = 18  # if not 0, `wide_code_offsets` follow the slots. Only the assembly looks.
 
-SLOTS = 18
+SLOTS = 19

@@ -29,6 +29,10 @@ _CHUNK = const(56)
 _GAIN = const(60)
 _SHIFT = const(64)
 _WINDOW = const(68)
+_LINEARISE = const(72)
+_OFFSETS = const(76)
+
+_NO_OFFSET = const(4)  # as in `plan/tables.py`
 
 # Each is followed by | offset register << 6 | base register << 3 | data register.
 _STRH = const(0x5200)
@@ -44,11 +48,20 @@ _CMP = const(0x4500)
 
 # r0 end of the codes    r1 end of the new x    r4 end of the old x    r5 end of the new y
 # r2 scratch             r3 lowest unclipped    r6 the sample          r7 bytes to the end, negative
-# r12 unclipped codes    r14 next free place in `clips`                stack: `clips`, `state`
+# r8 the offsets of the wide codes' correction, or 0                   r12 unclipped codes
+# r14 next free place in `clips`                stack: `clips`, `state`, the caller's r8
 @micropython.asm_thumb
 def unbias(r0, r1, r2, r3):
-    push({r2, r3})
+    mov(r4, r8)
+    push({r2, r3, r4})
     mov(r14, r2)
+    ldr(r4, [r3, _LINEARISE])
+    cmp(r4, 0)
+    beq(chosen)
+    mov(r4, _OFFSETS)
+    add(r4, r4, r3)
+    label(chosen)
+    mov(r8, r4)
     ldr(r7, [r3, _COUNT])
     ldr(r2, [r3, _START])
     add(r2, r2, r7)
@@ -72,6 +85,29 @@ def unbias(r0, r1, r2, r3):
     ldr(r3, [r3, _LOWEST_UNCLIPPED])
     lsl(r7, r7, 1)
     neg(r7, r7)
+    mov(r2, r8)
+    cmp(r2, 0)
+    beq(sample)
+
+    label(uneven_sample)
+    data(2, _LDRH | 7 << 6 | 0 << 3 | 6)  # ldrh r6, [r0, r7]
+    lsl(r2, r6, 22)
+    lsr(r2, r2, 22)
+    data(2, _ADD | 8 << 3 | 2)  # add r2, r8
+    ldrb(r2, [r2, 0])
+    add(r6, r6, r2)
+    sub(r6, _NO_OFFSET)
+    sub(r2, r6, r3)
+    data(2, _CMP | 12 << 3 | 2)  # cmp r2, r12
+    bcs(clipped)
+    label(store_corrected)
+    data(2, _STRH | 7 << 6 | 1 << 3 | 6)  # strh r6, [r1, r7]
+    data(2, _LDRH | 7 << 6 | 4 << 3 | 2)  # ldrh r2, [r4, r7]
+    sub(r6, r6, r2)
+    data(2, _STRH | 7 << 6 | 5 << 3 | 6)  # strh r6, [r5, r7]
+    add(r7, 2)
+    bne(uneven_sample)
+    b(done)
 
     label(sample)
     data(2, _LDRH | 7 << 6 | 0 << 3 | 6)  # ldrh r6, [r0, r7]
@@ -111,14 +147,19 @@ def unbias(r0, r1, r2, r3):
     mov(r14, r2)
     pop({r0, r1, r3})
     lsr(r2, r6, 12)
-    beq(store)
+    beq(in_range)
     mov(r6, 1)
     lsl(r6, r6, 12)
     sub(r6, 1)
-    b(store)
+    label(in_range)
+    mov(r2, r8)
+    cmp(r2, 0)
+    beq(store)
+    b(store_corrected)
 
     label(done)
-    pop({r2, r3})
+    pop({r2, r3, r4})
+    mov(r8, r4)
     mov(r0, r14)
     sub(r0, r0, r2)
     lsr(r0, r0, 1)

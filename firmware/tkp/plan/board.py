@@ -3,7 +3,7 @@
 from tkp.errors import SettingsError
 from tkp.plan.fixed import BITS, ONE, divide, multiply, root, sine, split, to_float
 from tkp.plan.geometry import Plan
-from tkp.plan.tables import INVERSE_SINE
+from tkp.plan.tables import INVERSE_SINE, wide_code_offsets
 from tkp.words import FRACTION_BITS, MAX_CODE
 
 TYPE_CHECKING = False
@@ -27,13 +27,22 @@ class BoardPlan(Plan):
     """Takes the arguments of `Plan`; `bias` is in ADC counts.
 
     If each sample is the mean of `averaged` conversions, the gain makes up for what that costs
-    the carrier.
+    the carrier. `linearise` corrects the RP2040's wide codes; a mean's are corrected before it.
     """
 
     waits_to_cull = True
 
-    def __init__(self, fs: float, carrier: float, *, averaged: int = 1, **settings: "Any") -> None:
+    def __init__(
+        self,
+        fs: float,
+        carrier: float,
+        *,
+        averaged: int = 1,
+        linearise: bool = False,
+        **settings: "Any",
+    ) -> None:
         super().__init__(fs, carrier, **settings)
+        self.linearise = linearise and averaged == 1
         self._mean_gain = ONE
         if averaged > 1:
             half_step = self.cycles_per_sample // 2
@@ -53,6 +62,9 @@ class BoardPlan(Plan):
 
     def gain(self) -> float:
         return super().gain() / to_float(self._mean_gain)
+
+    def code_offsets(self) -> bytes:
+        return wide_code_offsets()
 
     def lowest_angle(self, lag: int) -> int:
         """While the frequency is followed, no 1/sin may grow past about four times its start."""

@@ -1,4 +1,4 @@
-"""Lookup tables of the integer chain. All are read with linear interpolation."""
+"""Lookup tables of the integer chain. The arrays are read with linear interpolation."""
 
 from array import array
 
@@ -77,3 +77,23 @@ ARCTANGENT = array("H", (
     24230, 24682, 25128, 25568, 26001, 26427, 26848, 27262, 27670, 28072, 28467, 28857, 29241,
     29619, 29991, 30357, 30718, 31073, 31423, 31767, 32106, 32439, 32768, 33091,
 ))
+
+# fmt: on
+
+NO_OFFSET = 4
+
+
+def wide_code_offsets() -> bytes:
+    """Entry c % 1024 is what to add to an RP2040's code c, plus NO_OFFSET.
+
+    Erratum E11: one code in every 1024, the 511th, is 9 counts too wide, and the others are that
+    much narrower between them. So the offset falls by a count nine times, and jumps back at the
+    wide code. One fall is at the end, where it closes the gap of 2047, which never occurs.
+    """
+    table = b""
+    for falls in range(9):
+        start, end = len(table), (1024 * (falls + 1) + 8) // 9
+        table += bytes([NO_OFFSET - falls + (9 if start > 511 else 0)]) * (end - start)
+        if start < 511 < end:
+            table = table[:511] + bytes([NO_OFFSET]) + bytes([table[-1] + 9]) * (end - 512)
+    return table[:-1] + bytes([NO_OFFSET])  # The top code stays the top code.

@@ -1,8 +1,8 @@
 """Rates below the hardware's divider: sample faster, and average down."""
 
-from tkp import kernels
 from tkp.board import buffers
 from tkp.samplers.base import Sampler
+from tkp.samplers.means import Means
 
 
 class AveragingSampler(Sampler):
@@ -16,7 +16,8 @@ class AveragingSampler(Sampler):
         self.full_scale_uv = source.full_scale_uv
         self.clip_levels = source.clip_levels
         self.max_fs_uhz = source.max_fs_uhz
-        self._average = kernels.load().get("samples", "average")
+        self.linearise = source.linearise
+        self._means = Means(source)
         self._carry = buffers.words(2)
 
     def reserve(self) -> None:
@@ -39,8 +40,8 @@ class AveragingSampler(Sampler):
         dropped = min(self._to_drop, count)
         self._to_drop -= dropped
         start = source.offset
-        means = self._average(
-            source.codes, self._carry, start + dropped, start + count, self.codes, 0, self.averaged
+        means = self._means.add(
+            self._carry, start + dropped, start + count, self.codes, 0, self.averaged
         )
         if source.release(count):
             return means

@@ -28,6 +28,7 @@ class Sampler:
     step_us = 0  # What `allow_step` was last told.
     wrote_flash = False  # Set it after a write, which holds off the I2S driver's interrupt.
     averaged = 1  # Conversions in a sample.
+    linearise = False  # Whether the RP2040's wide codes are corrected: by the chain, or in a mean.
 
     def __init__(self, fs_uhz: int, block: int, codes: "Codes") -> None:
         self.paced = self.paced  # Quicker to look up than on the class.

@@ -73,6 +73,7 @@ class DmaSampler(Sampler):
         self.has_overflowed = False
         self.pin = 26 if settings.pin is None else settings.pin
         self._input = _claim(self.pin)
+        self.linearise = settings.linearise and chip.NAME == "rp2040"
         self.full_scale_uv = 1000 * (settings.range_mv[1] if settings.range_mv else 3300)
         self._period_us_q4 = period // 768
         self._half_count_ms = min(TRANSFER_COUNT * period // (2 * 48_000 * 256), 1 << 28)

@@ -57,8 +57,8 @@ class Match:
 
 
 def match(blocks: Sequence[Block], info: StreamInfo, volts: Floats) -> Match:
-    """Runs both references on the codes that an ideal ADC makes of `volts`."""
-    codes = to_codes(volts)
+    """Runs both references on the codes that the virtual Pico's ADC makes of `volts`."""
+    codes = to_codes(volts, has_wide_codes=True)
     index = np.concatenate([block.first_index + np.arange(len(block.time_s)) for block in blocks])
     time_s, envelope, flags = (
         np.concatenate([getattr(block, name) for block in blocks])
@@ -73,6 +73,6 @@ def match(blocks: Sequence[Block], info: StreamInfo, volts: Floats) -> Match:
         expected=len(integer.words),
         identical=int(np.count_nonzero((from_integer == 0) & (flags == integer.flags[index]))),
         from_integer=from_integer,
-        from_float=envelope - chain.feed(codes * info.volts_per_count).envelope[index],
+        from_float=envelope - chain.feed(info.samples(codes)).envelope[index],
         from_truth=envelope - true_envelope(time_s),
     )

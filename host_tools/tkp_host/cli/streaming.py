@@ -44,6 +44,11 @@ sampler = click.option(
     type=click.Choice(["auto", "polled", "dma"]),
     help="How an ESP32 reads its ADC.  [default: auto]",
 )
+linearise = click.option(
+    "--linearise/--no-linearise",
+    default=True,
+    help="Correct the four wide codes of an RP2040's ADC.  [default: on]",
+)
 
 overwrite = click.option(
     "--overwrite", is_flag=True, help="Let -o and --plot replace any file without asking."
@@ -67,6 +72,7 @@ settings_options = options.together(
     kernel,
     cores,
     sampler,
+    linearise,
     options.modelled_board,
 )
 board_options = options.together(options.port, settings_options)

@@ -20,6 +20,8 @@ from tkp_host.extras import how_to_install
 from tkp_host.install.manifest import firmware_files
 from tkp_host.link.channel import MODEL_CLOCKS
 from tkp_host.units import takes_text
+from tkp_host.virtual.analog import has_wide_codes
+from tkp_host.virtual.faults import Faults
 from tkp_host.virtual.flash import (
     DEFAULTS,
     describe_signal,
@@ -46,6 +48,7 @@ class EmulatedPico:
     or TKP_PICO_W_UF2 names. `flash` is a folder that keeps the board's files between runs.
     `files` adds to them or replaces them, by path from the board's root. With `compiled` off, the
     firmware is installed as source. `threads` lets core 1 run from flash, as `_thread` does.
+    Of the `faults` it has only `ideal_adc`.
 
     Every cycle is counted from power-on. Emulated time never runs ahead of real time.
     """
@@ -64,6 +67,7 @@ class EmulatedPico:
         files: dict[str, bytes] | None = None,
         compiled: bool = True,
         threads: bool = False,
+        faults: Faults | None = None,
     ) -> None:
         if missing := [package for module, package in _NEEDED.items() if not find_spec(module)]:
             raise BoardError(f"the emulator needs {', '.join(missing)}: {how_to_install('sim')}")
@@ -73,8 +77,12 @@ class EmulatedPico:
                 f"the emulator is a Pico or a Pico W, not a {self.spec.title}: give --board pico "
                 "or --board pico_w"
             )
+        self._faults = faults or Faults()
+        if self._faults != Faults(ideal_adc=self._faults.ideal_adc):
+            raise SettingsError("the emulator's only fault is ideal_adc: use a virtual board")
         self._program = read_program(image, self.spec)
         self._source = open_signal(signal, fs=fs, tone=tone, channel=channel)
+        self._source.has_wide_codes = has_wide_codes(self.spec, self._faults)
         self.port = ""
         self._flash = flash
         self._files = files or {}
@@ -116,7 +124,7 @@ class EmulatedPico:
         )
         try:
             kept = folder if self._flash else None
-            self._send((self.spec, flash, self._source, kept, self._threads))
+            self._send((self.spec, flash, self._source, kept, self._threads, self._faults))
             self.port = self._call("port")
             MODEL_CLOCKS[self.port] = self.clock_s
             self._wait_for_boot()

@@ -46,9 +46,10 @@ class Bench:
         source: Source,
         folder: FlashFolder | None,
         threads: bool,
+        faults: Faults,
     ) -> None:
         self._spec = spec
-        self._analog = Analog(spec, Faults(), None, None, DEFAULT_RC_CORNER_HZ)
+        self._analog = Analog(spec, faults, None, None, DEFAULT_RC_CORNER_HZ)
         self._analog.play(source, only_loop=False)
         self._unfinished_line = b""
         self._folder = folder

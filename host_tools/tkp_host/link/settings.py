@@ -5,6 +5,9 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from tkp.plan.board import BoardPlan
 from tkp.plan.checks import check_number, check_rate
 from tkp.settings import Settings
@@ -13,6 +16,7 @@ from tkp_host.boards import BoardSpec
 from tkp_host.errors import SettingsError
 from tkp_host.reference.inputs import plain
 from tkp_host.reference.integer_chain import IntegerChain, board_plan
+from tkp_host.reference.wide_codes import linearise
 from tkp_host.sensor import Sensor
 from tkp_host.units import from_text, quantity, with_prefix
 
@@ -25,7 +29,7 @@ class StreamSettings:
 
     `i2s` is the SCK, WS and SD pins of an I2S input, and `gain` its digital gain. `cores` is 1 or
     2 on an RP2, and `sampler` says how an ESP32 reads its ADC: "polled" or "dma". With a `sensor`
-    such as "40mV/g", the values are in its unit.
+    such as "40mV/g", the values are in its unit. `linearise` corrects an RP2040's wide codes.
     """
 
     fs: float | None = None
@@ -44,6 +48,7 @@ class StreamSettings:
     cores: int | None = None
     sampler: str | None = None
     sensor: str | None = None
+    linearise: bool = True
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
@@ -112,6 +117,7 @@ class StreamSettings:
             "cores": self.cores,
             "sampler": None if self.sampler == "auto" else self.sampler,
             "sensor": None if self.sensor is None else [*Sensor.parse(self.sensor)],
+            "linearise": None if self.linearise in (True, None) else self.linearise,
         }
         if self.i2s:
             message |= {"source": "i2s", "i2s_pins": list(self.i2s), "gain": self.gain}
@@ -148,7 +154,7 @@ class StreamInfo:
     `carrier_doubt` of "faint" or "mains" if it found nothing better.
 
     `volts_per_count` includes the `calibration`. Values are in `unit`, which is the `sensor`'s if
-    there is one: see `units_per_count`.
+    there is one: see `units_per_count`. With `linearise`, the board corrects its ADC's wide codes.
 
     `notes` are the board's warnings about its set-up, and `description` is its whole reply.
     """
@@ -176,6 +182,7 @@ class StreamInfo:
     carrier_doubt: str | None = None
     cores: int = 1
     sampler: str = "dma"
+    linearise: bool = False
     sensor: str | None = None
     calibration: dict[str, Any] | None = field(default=None, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
@@ -232,6 +239,11 @@ class StreamInfo:
         settings = self._chain_settings()
         return IntegerChain(self.fs_hz, self.carrier_hz, clip_levels=self.clip_levels, **settings)
 
+    def samples(self, codes: ArrayLike) -> NDArray[np.float64]:
+        """Raw codes in `unit`, as the chain sees them."""
+        counts = linearise(codes) if self.plan.linearise else np.asarray(codes)
+        return (counts.astype(np.float64) - self.zero_code) * self.units_per_count
+
     def bytes_per_s(self, *, raw: bool) -> float:
         """What the stream asks of the link, frames aside."""
         return self.values_per_s * (8 if self.frequency else 4) + (2 * self.fs_hz if raw else 0)
@@ -245,4 +257,5 @@ class StreamInfo:
             "cull": self.cull,
             "frequency": self.frequency,
             "averaged": self.averaged,
+            "linearise": self.linearise,
         }

@@ -54,11 +54,14 @@ def given_up(before: Options, after: Options, named: Options) -> dict[str, Any]:
 
 def as_flags(options: Options) -> str:
     return " ".join(
-        " ".join(["--" + name.replace("_", "-"), *_words(value)]) for name, value in options.items()
+        " ".join(["--" + "no-" * (value is False) + name.replace("_", "-"), *_words(value)])
+        for name, value in options.items()
     )
 
 
 def _words(value: Any) -> list[str]:
     if isinstance(value, list | tuple):
         return [word for item in value for word in _words(item)]
-    return [] if value is True else [f"{value:.12g}" if isinstance(value, float) else str(value)]
+    if isinstance(value, bool):
+        return []
+    return [f"{value:.12g}" if isinstance(value, float) else str(value)]

@@ -94,12 +94,17 @@ def options_of(message: dict[str, Any], spec: BoardSpec) -> dict[str, Any]:
         stored |= {name: sensor.limit(stored[name + "_uv"]) for name in LEVELS if name in stored}
         stored["sensor"] = str(sensor)
     usual = {"math": "int", "gain": 1, "pin": spec.default_pin, "led_pin": spec.led_pin}
+    usual["linearise"] = True
     usual["log_size"] = USUAL_LOG_BYTES // KILOBYTE
     if spec.led_pin is None or stored["led_pin"] == "LED":  # No option can name the Pico W's.
         usual["led_pin"] = "LED" if stored["led_pin"] == "LED" else "none"
     names = [field.name for kind in (StreamSettings, NodeOptions) for field in fields(kind)]
     given = {name: stored[name] for name in names if stored.get(name) is not None}
-    return {name: v for name, v in given.items() if v is not False and v != usual.get(name)}
+    return {name: v for name, v in given.items() if not _is_usual(v, usual.get(name))}
+
+
+def _is_usual(value: Any, usual: Any) -> bool:
+    return value is False if usual is None else bool(value == usual)
 
 
 def settings_in_force(message: dict[str, Any]) -> dict[str, Any]:
@@ -131,6 +136,7 @@ def settings_in_force(message: dict[str, Any]) -> dict[str, Any]:
         "gain": source.gain,
         "cores": source.cores,
         "sampler": source.sampler,
+        "linearise": source.linearise,
         "sensor": source.sensor and str(sensor),
         "unit": node.unit,
         "log_every_s": node.log_every_us / MICRO,

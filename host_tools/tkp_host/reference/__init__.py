@@ -6,6 +6,7 @@ from tkp_host.reference.float_chain import FloatChain
 from tkp_host.reference.integer_chain import IntegerChain
 from tkp_host.reference.operator import energy
 from tkp_host.reference.swing import CarrierWarning, SwingCheck, check_swing, swing_warning
+from tkp_host.reference.wide_codes import linearise
 
 __all__ = [
     "Carrier",
@@ -19,6 +20,7 @@ __all__ = [
     "envelope",
     "find_carrier",
     "frequency",
+    "linearise",
     "measure_carrier",
     "swing_warning",
 ]

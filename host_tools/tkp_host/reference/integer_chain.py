@@ -13,6 +13,7 @@ from tkp.plan.fixed import split
 from tkp.words import MICRO
 from tkp_host.errors import InputError
 from tkp_host.reference.inputs import one_channel, plain
+from tkp_host.reference.wide_codes import linearise
 from tkp_host.reference.windows import EnergySums, Marks
 
 Integers = NDArray[np.int64]
@@ -48,7 +49,8 @@ def board_plan(fs: float, carrier: float, **settings: Any) -> BoardPlan:
 
 
 class IntegerChain:
-    """ADC codes in, words out. It takes the settings of `FloatChain`, with `bias` in counts."""
+    """ADC codes in, words out. It takes the settings of `FloatChain`, with `bias` in counts,
+    and `linearise` for the codes of an RP2040."""
 
     def __init__(
         self,
@@ -70,6 +72,8 @@ class IntegerChain:
         if x.dtype.kind == "f" and len(x):
             raise InputError(f"ADC codes are whole numbers, not {x.dtype}: round them first")
         x = np.clip(x.astype(np.int64), 0, words.MAX_CODE)
+        if self.plan.linearise:
+            x = linearise(x)
         psi, phi, culled = self._sums.feed(x)
         amplitudes = self._scaled_roots(psi)
         clipped = self._clips.feed((x <= self._clip_levels[0]) | (x >= self._clip_levels[1]))

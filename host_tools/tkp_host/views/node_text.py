@@ -90,6 +90,7 @@ def _settings(settings: Facts) -> Iterator[tuple[str, str]]:
     if band := settings["band_hz"]:
         source.append(f"band {band[0]:g} to {band[1]:g} Hz")
     source += [key for key in ("cull", "frequency") if settings[key]]
+    source += [] if settings["linearise"] else ["not linearised"]
     yield "Input", ", ".join(source)
     yield "Alarms", ", ".join(_alarms(settings)) or "none"
     if settings["alarm_pin"] is not None:

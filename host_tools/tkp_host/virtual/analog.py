@@ -32,6 +32,10 @@ class OutputChange(NamedTuple):
     frequency_hz: int
 
 
+def has_wide_codes(spec: BoardSpec, faults: Faults) -> bool:
+    return spec.chip == "rp2040" and not faults.ideal_adc
+
+
 class Analog:
     def __init__(
         self, spec: BoardSpec, faults: Faults, pin: int | None, jumper: int | None, corner_hz: float
@@ -62,6 +66,7 @@ class Analog:
     def play(self, source: Source, only_loop: bool) -> None:
         if self._tuning:
             source.tune(*self._tuning)
+        source.has_wide_codes = has_wide_codes(self._spec, self._faults)
         self.source, self._only_loop = source, only_loop
         self.epoch += 1
 
@@ -137,7 +142,7 @@ class Analog:
     def samples(self, kind: int, pin: int, first: int, count: int, rate_hz: float) -> bytes:
         volts = self._volts(pin, first, count, rate_hz, is_i2s=kind >= wire.MONO_16)
         if kind == wire.CODES:
-            return to_codes(volts).tobytes()
+            return to_codes(volts, has_wide_codes(self._spec, self._faults)).tobytes()
         if kind == wire.MILLIVOLTS:
             return np.clip(np.rint(volts * 1000), 0, RAIL_V * 1000).astype(np.uint16).tobytes()
         word = np.int32 if kind in (wire.MONO_32, wire.STEREO_32) else np.int16

@@ -16,6 +16,7 @@ class Faults:
     clock_error_ppm: float = 0.0
 
     # The ADC
+    ideal_adc: bool = False
     stale_fifo: bool = False
     dma_starved_after: int | None = None
     dma_starved_for: int = 12

@@ -1,6 +1,6 @@
 """What a modelled ADC sees. Every value is a pure function of its conversion's index."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -33,8 +33,24 @@ SHAPES: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
-def to_codes(volts: Floats) -> NDArray[np.uint16]:
-    """What an ideal 12-bit converter with a 3.3 V reference reads."""
+# Erratum RP2040-E11, in counts. Measured chips have 8.7 to 11 for each of the four.
+ODD_WIDTHS = {511: 9.0, 1535: 10.6, 2047: 0.0, 2559: 9.3, 3583: 10.9}
+
+
+def code_edges(odd_widths: Mapping[int, float]) -> Floats:
+    """The volts at which each code gives way to the next. The other codes share what is left."""
+    widths = np.full(CODES, (CODES - sum(odd_widths.values())) / (CODES - len(odd_widths)))
+    widths[list(odd_widths)] = list(odd_widths.values())
+    return (np.cumsum(widths)[:-1] - 0.5) * (RAIL_V / CODES)
+
+
+_RP2040_EDGES_V = code_edges(ODD_WIDTHS)
+
+
+def to_codes(volts: Floats, has_wide_codes: bool = False) -> NDArray[np.uint16]:
+    """What a 12-bit converter with a 3.3 V reference reads: an ideal one, or an RP2040's."""
+    if has_wide_codes:
+        return np.searchsorted(_RP2040_EDGES_V, volts, "right").astype(np.uint16)
     return np.clip(np.rint(volts * (CODES / RAIL_V)), 0, CODES - 1).astype(np.uint16)
 
 
@@ -44,13 +60,14 @@ class Source:
     fs_hz: float | None = None
     length: int | None = None
     centre_v = RAIL_V / 2
+    has_wide_codes = False  # Set by the board that it is wired to.
 
     def volts(self, first: int, count: int, rate_hz: float) -> Floats:
         """The input at `count` conversions from number `first`, made `rate_hz` times a second."""
         raise NotImplementedError
 
     def codes(self, first: int, count: int, rate_hz: float) -> NDArray[np.uint16]:
-        return to_codes(self.volts(first, count, rate_hz))
+        return to_codes(self.volts(first, count, rate_hz), self.has_wide_codes)
 
     def tune(self, carrier_hz: float | None, fs_hz: float | None) -> None:
         """Follow the settings of the next stream. Only a built-in signal does."""

@@ -58,6 +58,7 @@ def test_the_largest_sum_does_not_overflow(settings):
         {},
         {"lag": 1, "bias": 2048},
         {"decimate": 300},
+        {"linearise": True},
         {"cull": True},
         {"band": [1800, 3200]},
         {"frequency": True, "decimate": 20},

@@ -80,6 +80,7 @@ def check(flavour, carrier, codes, counts, clip_levels=(0, 4095), **settings):
     band="resonate",
     options="sum_with_options separate correct_band",
     marks="flag_marked",
+    samples="linearise",
 )
 def test_generated_cases_equal_the_reference(flavour, seed):
     rng = np.random.default_rng(seed)
@@ -118,6 +119,11 @@ def test_codes_beyond_the_range_and_other_clip_levels(flavour):
     codes[[100, 101, 900, 1700, 2500]] = 4096, 65535, 0x8000 | 2048, 100, 3900
     rows = check(flavour, FS // 20, codes, [101, 7], (100, 3900), decimate=3)
     assert 0 < np.count_nonzero(rows & tkp.CLIPPED) < len(rows) / 4
+
+
+def test_every_code_is_corrected(flavour):
+    codes = np.random.default_rng(0).permutation([*range(4096), 4096, 4606, 5000, 65535])
+    check(flavour, FS // 4, codes, [101, 7], (100, 3900), linearise=True)
 
 
 @pytest.mark.parametrize("clipped", [0, 4095, 65535])

@@ -93,7 +93,7 @@ def test_an_adc_left_running_by_another_program_spoils_nothing():
 @pytest.mark.parametrize("name", ["pico", "esp32"])
 def test_line_ends_and_ctrl_c_pass_through_as_data(name):
     codes = np.tile([0x0A0A, 0x030D, 0x0303, 0x0D0A, 0x0003, 0x000A, 0x0404], 200)
-    with virtual(name) as board:
+    with virtual(name, ideal_adc=True) as board:
         stream, blocks = board.inject(codes, 1000, 3, lag=3, bias=3, decimate=3)
         assert_exact(collect(blocks), stream, codes)
         board.model.set_signal(np.full(9, 0x0A0A * 3.3 / 4096 if name == "pico" else 0x030A / 1000))
@@ -155,7 +155,8 @@ def test_a_stall_is_counted_when_averaging_down():
         blocks = [next(stream)]
         board.model.stall(12_345)
         got = collect([*blocks, *stream])
-        means = (board.model.source.codes(0, 120_000, 1000).reshape(-1, 10).sum(axis=1) + 5) // 10
+        codes = tkp_host.reference.linearise(board.model.source.codes(0, 120_000, 1000))
+        means = (codes.reshape(-1, 10).sum(axis=1) + 5) // 10
         assert_exact(got, stream, means)
     assert stream.lost_by_cause.keys() == {OVERRUN}
 

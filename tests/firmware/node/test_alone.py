@@ -15,6 +15,7 @@ from tests.support.nodes import (
     virtual_node,
     wait_for,
 )
+from tests.support.streams import converted
 from tkp.node import records
 from tkp_host.link import StreamSettings
 from tkp_host.node import Download
@@ -51,9 +52,9 @@ def test_it_comes_back_after_a_power_cut_and_logs_what_the_reference_gives(board
             log = [record for record in node.download().records if record.boot == 2]
             with node.board.stream() as stream:
                 info = stream.info
-        volts = model.source.volts(0, round(30 * info.fs_hz), info.fs_hz)
+        codes = converted(model, round(30 * info.fs_hz), info.fs_hz)
 
-    expected = info.reference().feed(np.rint(volts / info.volts_per_count).astype(int))
+    expected = info.reference().feed(codes)
     envelope = expected.counts * info.volts_per_count
     time_s = info.plan.first_time_s + np.arange(len(envelope)) / info.values_per_s
     intervals = [record for record in log if not record.is_event]

@@ -31,8 +31,8 @@ def test_it_runs_without_micropython(monkeypatch, tmp_path):
 
 
 def test_it_fails_if_a_single_sample_differs(monkeypatch):
-    def one_code_off(volts, exact=demo.to_codes):
-        codes = exact(volts)
+    def one_code_off(volts, exact=demo.to_codes, **adc):
+        codes = exact(volts, **adc)
         codes[5000] += 3
         return codes
 

@@ -11,6 +11,7 @@ import serial
 
 from benchmarks.raw_repl import RawRepl
 from tkp_host.emulator import EmulatedPico
+from tkp_host.virtual import Faults
 
 pytestmark = pytest.mark.emulator
 
@@ -33,7 +34,7 @@ def stop():
 
 @pytest.fixture(scope="module")
 def pico():
-    with EmulatedPico(RAMP_V, files=NO_PROGRAM) as board:
+    with EmulatedPico(RAMP_V, files=NO_PROGRAM, faults=Faults(ideal_adc=True)) as board:
         yield board
 
 

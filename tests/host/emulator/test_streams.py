@@ -15,7 +15,7 @@ from tkp_host.cli.main import cli
 from tkp_host.emulator import EmulatedPico
 from tkp_host.link import Board
 from tkp_host.reference import IntegerChain
-from tkp_host.virtual.signals import open_signal
+from tkp_host.virtual.signals import open_signal, to_codes
 
 pytestmark = pytest.mark.emulator
 
@@ -122,8 +122,8 @@ def test_the_command_writes_the_reference_values(tmp_path):
     assert result.exit_code == 0, result.output
     report = json.loads(result.stdout)
     assert (report["kernel"], report["lost"], report["bad_frames"]) == ("thumb", 0, 0)
-    codes = open_signal("sine", tone=40_000).codes(0, 25_000, 500_000)
-    expected = IntegerChain(500_000, 40_000, decimate=50).feed(codes).counts
+    codes = to_codes(open_signal("sine", tone=40_000).volts(0, 25_000, 500_000), True)
+    expected = IntegerChain(500_000, 40_000, decimate=50, linearise=True).feed(codes).counts
     with output.open() as file:
         volts = [float(row["envelope"]) for row in csv.DictReader(file)]
     np.testing.assert_allclose(np.array(volts) * 4096 / 3.3, expected, atol=1 / 512)

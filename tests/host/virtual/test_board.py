@@ -23,7 +23,7 @@ from tkp_host.virtual import VirtualBoard
 
 @pytest.mark.parametrize("spec", builtin_boards().values(), ids=lambda spec: spec.name)
 def test_each_board_names_itself_and_reads_its_input(bench, spec):
-    machine, level = bench(spec, np.full(9, np.mean(spec.input_range_v))).value(
+    machine, level = bench(spec, np.full(9, np.mean(spec.input_range_v)), ideal_adc=True).value(
         f"print((sys.implementation._machine, machine.ADC({spec.default_pin}).read_u16()))"
     )
     # An ESP32's codes follow its calibration: (1300 - 142) mV / 0.8056 mV on the classic chip.

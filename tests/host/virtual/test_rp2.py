@@ -36,7 +36,7 @@ CAPTURE = """
 
 @pytest.mark.parametrize("board", ["pico", "pico2_w"])
 def test_chained_channels_fill_one_ring_past_their_counts(bench, board, runtime):
-    counts, ring = bench(board, RAMP, runtime=runtime).value(
+    counts, ring = bench(board, RAMP, runtime=runtime, ideal_adc=True).value(
         CAPTURE,
         """
         arm(4096)
@@ -171,7 +171,7 @@ def capture_volts(pico, set_up=""):
 
 
 def test_the_tone_follows_a_command_on_the_console(bench):
-    pico = bench()
+    pico = bench(ideal_adc=True)
     command = format_command(1, "start", {"fs_uhz": 48 * 10**9, "carrier_uhz": 10**9})
     volts = capture_volts(pico, "pass\r" + command.decode())
     assert volts == pytest.approx(1.65 + np.sin(2 * np.pi * np.arange(960) / 48), abs=5e-4)
@@ -179,14 +179,14 @@ def test_the_tone_follows_a_command_on_the_console(bench):
 
 def test_input_faults(bench):
     clean = 1.65 + np.sin(2 * np.pi * np.arange(960) / 20)
-    assert capture_volts(bench(no_bias=True)) == pytest.approx(
+    assert capture_volts(bench(no_bias=True, ideal_adc=True)) == pytest.approx(
         np.clip(clean - 1.65, 0, 1), abs=1e-3
     )
     assert np.std(capture_volts(bench(noise_v=0.01)) - clean) == pytest.approx(0.01, rel=0.1)
     for floating in (bench(floating_input=True), bench(pin=27)):
         assert np.abs(np.fft.rfft(capture_volts(floating))[1:]).argmax() == 0  # 50 Hz
     slow = 1.65 + np.sin(2 * np.pi * np.arange(960) / 20 / 1.01)
-    fast_crystal = bench(tone=2400, clock_error_ppm=10_000)
+    fast_crystal = bench(tone=2400, clock_error_ppm=10_000, ideal_adc=True)
     assert capture_volts(fast_crystal) == pytest.approx(slow, abs=5e-4)
 
 
@@ -202,7 +202,9 @@ def test_pwm_reaches_the_adc_through_the_rc_filter(bench, options, command):
 
 
 def test_a_starved_dma_loses_what_the_fifo_cannot_hold(bench):
-    over, ring = bench("pico", RAMP, dma_starved_after=100, dma_starved_for=12).value(
+    over, ring = bench(
+        "pico", RAMP, ideal_adc=True, dma_starved_after=100, dma_starved_for=12
+    ).value(
         CAPTURE,
         """
         arm()

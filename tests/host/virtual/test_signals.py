@@ -4,7 +4,7 @@ import soundfile
 
 from tkp_host.errors import InputError, SettingsError
 from tkp_host.virtual.loopback import RcLoop
-from tkp_host.virtual.signals import SHAPES, open_signal
+from tkp_host.virtual.signals import SHAPES, open_signal, to_codes
 
 
 @pytest.mark.parametrize("name", SHAPES)
@@ -63,3 +63,14 @@ def test_the_rc_loop_matches_a_stepped_simulation():
         expected.append(volts)
         volts += (3.3 * high - volts) * 2 * np.pi * 1000 * step_s
     assert loop.volts(time_s) == pytest.approx(expected, abs=0.01)
+
+
+def test_an_rp2040s_codes_are_as_measured_chips_have_them():
+    counts = np.arange(-0.495, 4095.5, 0.01)
+    codes = to_codes(counts * 3.3 / 4096, has_wide_codes=True)
+    widths = np.bincount(codes) / 100
+    wide = np.flatnonzero(widths > 1.01)
+    assert wide.tolist() == [511, 1535, 2559, 3583]
+    assert all(8.7 <= width <= 11 and abs(width - 10) > 0.5 for width in widths[wide])
+    assert np.flatnonzero(widths < 0.98).tolist() == [2047]
+    assert 5 < np.abs(codes - counts)[widths[codes] < 2].max() < 6.1

@@ -70,6 +70,8 @@ def load(recording: Path) -> dict[str, Any]:
         lowest = 0 if key in _POSITIVE else -math.inf
         if value is not None and not (isinstance(value, int | float) and lowest < value < math.inf):
             raise InputError(f"{path}: {key} cannot be {value!r}: {remedy}")
+    if not isinstance(metadata.get("linearise"), bool | None):
+        raise InputError(f"{path}: linearise cannot be {metadata['linearise']!r}: {remedy}")
     return metadata
 
 

@@ -1,7 +1,8 @@
 """The ADC's samples beside a recording: `NAME.raw.npy`.
 
 Element n is sample n's code plus one. 0 marks a sample that never arrived, so that a hole of any
-length keeps its place without being written.
+length keeps its place without being written. The codes are the ADC's own, or means of corrected
+ones, so the reader corrects those that the board's chain did.
 """
 
 from collections.abc import Mapping
@@ -18,6 +19,7 @@ from tkp_host.files.recording import metadata as sidecar
 from tkp_host.files.recording.formats import GrowingArray
 from tkp_host.files.request import Request
 from tkp_host.files.signal import Samples, Source, Stretch
+from tkp_host.reference.wide_codes import linearise
 
 _SUFFIX = ".raw.npy"
 _SCAN_SAMPLES = 1 << 22
@@ -68,10 +70,12 @@ def open_raw(request: Request, stored: NDArray) -> Source:
     units_per_count = metadata.get("units_per_count") or metadata.get("volts_per_count")
     scale = units_per_count or 1.0
     zero_code = metadata.get("zero_code") or 0
+    has_wide_codes = metadata.get("linearise") and metadata.get("averaged") in (None, 1)
     request.pick(["ADC"])
 
     def fetch(start: int, stop: int) -> Samples:
-        return (npy.piece(stored, start, stop) - 1 - zero_code) * scale
+        codes = npy.piece(stored, start, stop) - 1
+        return ((linearise(codes) if has_wide_codes else codes) - zero_code) * scale
 
     lost = f"its rate is in {sidecar.metadata_path(recording).name}, which is missing"
     return Source(

@@ -49,7 +49,7 @@ class Snapshot:
         return cls(
             start_s=origin_s + run.first_index / info.fs_hz,
             fs_hz=info.fs_hz,
-            samples=(run.codes.astype(np.float64) - info.zero_code) * info.units_per_count,
+            samples=info.samples(run.codes),
             limits=(low, high),
             unit=info.unit,
             carrier_hz=info.carrier_hz,
