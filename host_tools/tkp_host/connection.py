@@ -9,6 +9,7 @@ from tkp_host.boards import CHIPS, BoardSpec, chip_of, chip_title, load_board
 from tkp_host.errors import SettingsError
 from tkp_host.link import Board
 from tkp_host.link.channel import show_text
+from tkp_host.link.node_clock import tell_time
 from tkp_host.ports import find_port
 from tkp_host.units import takes_text
 
@@ -30,6 +31,8 @@ def connect(
     The default is TKP_PORT, else the one board that is plugged in. `board` names its kind or
     its board file. `model_options`, such as `signal`, `fs` and `fast`, go to the virtual or
     emulated board. `on_text` gets whatever the board prints outside frames.
+
+    A node learns the time of day from this PC.
     """
     spec = None if board is None else load_board(board)
     port = find_port(port and str(port), [spec] if spec else [])
@@ -50,6 +53,12 @@ def connect(
             f"the board on {port} has an {chip_title(chip)}, not the {chip_title(spec.chip)} of "
             f"--board {spec.name}: leave that option out, or choose another --port"
         )
+    try:
+        if connected.info.is_node:
+            tell_time(connected.channel)
+    except BaseException:
+        connected.close()
+        raise
     return connected
 
 

@@ -2,6 +2,7 @@
 
 import binascii
 import contextlib
+import csv
 import json
 import tempfile
 import warnings
@@ -12,13 +13,19 @@ import numpy as np
 
 import tkp_host
 from tests.support import frames as wire
+from tests.support.reporting import batch
+from tests.support.servers import NameServer, ntp_answer
+from tests.support.wires import CONNACK, Wire, packet, request
 from tkp.chain import make_chain
 from tkp.link import protocol
 from tkp.node import documents, records
+from tkp.node.network import Failure, answers
+from tkp.node.network.mqtt import Client
 from tkp.node.settings import NodeSettings
 from tkp.plan.board import BoardPlan
 from tkp.settings import Settings
 from tkp.words import MICRO
+from tkp_host.collect.batch import BadBatch, parse_batch
 from tkp_host.errors import BoardError, InputError, SettingsError, TkpError
 from tkp_host.link.assembler import Assembler
 from tkp_host.link.frames import FrameDecoder
@@ -87,13 +94,50 @@ def node_log(data):
             NodeSettings(documents.decode("settings", content))
 
 
+def mqtt(data):
+    """What a node reads from the network. However it is cut up, it must mean the same."""
+    outcomes = set()
+    for most in (1, 5, 1000):
+        client = Client(Wire(data, most))
+        client.log_in("id", None, None, ())
+        client.subscribe("t/resend")
+        with contextlib.suppress(Failure):
+            while client.poll():
+                pass
+        assert len(client.message or b"") < 96
+        outcomes.add((client.is_accepted, client.message, tuple(client.awaited)))
+    assert len(outcomes) == 1
+    assert (answers.address_in(data, _NAME_QUESTION) or "...").count(".") == 3
+    assert (answers.time_in(data, _TIME_QUESTION) or 0) >= 0
+
+
+def batches(data):
+    """Whatever the collector accepts is a row of the right cells, none of them a formula."""
+    with contextlib.suppress(BadBatch):
+        for _, record in parse_batch(data).records:
+            (cells,) = csv.reader(
+                record.csv_row(with_unit=True, utc=True).encode().decode().split("\n")
+            )
+            assert len(cells) == 8
+            assert not any(cell.startswith(("=", "+", "-", "@")) for cell in cells)
+
+
 def _configure(**settings):
     message = {"fs_uhz": 48 * 10**9, "carrier_uhz": 11 * 10**9} | settings
     return b"1 7 configure " + json.dumps(message).encode()
 
 
 _STREAM = wire.stream_frames(data_frames=3)[0]
+_NAME_QUESTION = answers.name_question(b"id", "broker.test")
+_TIME_QUESTION = answers.time_question(b"a nonce!")
 SEEDS = {
+    mqtt: [
+        CONNACK + packet(0x90, b"\0\1\0") + request(b"12") + packet(0xD0, b""),
+        CONNACK + request(bytes(300)) + packet(0x40, b"\0\1") + request(b"3", 0x31),
+        NameServer.answer(_NAME_QUESTION),
+        ntp_answer(_TIME_QUESTION, 1.8e9),
+    ],
+    batches: [batch(0, 2), batch(4, 1, first=9, dated=False, unit="=g", flags=1 << 12)],
     frames: [b"".join(_STREAM), b"\xff\xff\xff".join(FrameDecoder().feed(b"".join(_STREAM)))],
     commands: [
         _configure(lag=1, decimate=3, math="float", frequency=True),

@@ -30,6 +30,8 @@ def _off(node: Node) -> "Message":
     documents.discard("settings")
     if was_node:
         node.pause()
+        if node.network:
+            node.network.stop(True)
         node.end()
     return {"was_node": was_node}
 
@@ -57,7 +59,11 @@ def _status(node: Node) -> "Message":
         "records": log.count(),
         "unsaved": history.unsaved,
         "log_failing": history.failing,
+        "began_ms": history.began_ms if node.settings else None,
     }
+    if node.network:
+        running = node.network.running
+        status["network"] = running.status() if running else {"problem": node.network.problem}
     if monitor:
         status["trouble"] = monitor.trouble
         status["level_uv"] = monitor.scale.millionths(monitor.level) if monitor.level >= 0 else None
@@ -92,8 +98,8 @@ def _save(node: Node, seal: bool = False) -> "Message":
     node.save()
     if seal:
         log.seal()
-    sensors = node.history.sensors
-    return {"first": log.first(), "end": log.end, "records": log.count(), "sensors": sensors}
+    extent = {"first": log.first(), "end": log.end, "records": log.count()}
+    return dict(extent, sensors=node.history.sensors, has_dates=True)
 
 
 def _read(node: Node, number: int) -> "Message":
@@ -104,7 +110,7 @@ def _read(node: Node, number: int) -> "Message":
 
 
 def _erase(node: Node, before: int) -> "Message":
-    node.history.log.erase(check_whole("before", before, 0, _FARTHEST), node.session.keep_working)
+    node.history.erase(check_whole("before", before, 0, _FARTHEST), node.session.keep_working)
     node.note_flash_write()
     return {}
 

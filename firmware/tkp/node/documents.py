@@ -42,8 +42,9 @@ def decode(kind: str, text: bytes) -> "Message":
 def load(kind: str) -> "Message | None":
     """None if there is no such file."""
     try:
+        size = os.stat(_path(kind))[6]  # A read takes all that it asks for, in one piece.
         with open(_path(kind), "rb") as file:
-            return decode(kind, file.read(_LONGEST_BYTES))
+            return decode(kind, file.read(min(size, _LONGEST_BYTES)))
     except OSError as error:
         if is_missing(error):
             return None
@@ -54,6 +55,8 @@ def store(kind: str, content: "Message") -> None:
     """littlefs renames in one step, so a power cut leaves the old file or the new."""
     make_folder(NODE_FOLDER)
     text = encode(kind, content)
+    if len(text) > _LONGEST_BYTES:
+        raise TkpError("the %s take over 4 kB: use shorter names, or a smaller ca" % kind)
     draft = _path(kind) + ".new"
     with open(draft, "wb") as file:
         file.write(text)

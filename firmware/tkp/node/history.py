@@ -8,6 +8,7 @@ from tkp.node.log import Log
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from tkp.node.journal import Journal
@@ -21,6 +22,7 @@ class History:
     """Nothing here raises for a full or damaged flash: alarms must go on without it.
 
     `unsaved` counts the records that could not be written, and `failing` is about the last try.
+    `began_ms` is when this boot began, in ms since 1970, once that is known.
     `sensors` tells `records.sensor_of` in which unit each boot's records are to be shown.
     """
 
@@ -32,6 +34,8 @@ class History:
         self.boot = self.latched = 0
         self.last_error: "Message | None" = None
         self.sensors: "list[Any]" = []
+        self.began_ms: "int | None" = None
+        self._erased_to = 0
         self._is_of_0_1_0 = False  # That noted no units: its log is taken to be its last input's.
         try:
             state = documents.load("state") or {}
@@ -39,6 +43,8 @@ class History:
             self.latched = int(state.get("latched", 0)) & records.ALARMS
             self.last_error = state.get("last_error")
             self.sensors = state.get("sensors", [])
+            self._erased_to = int(state.get("erased_to", 0))
+            self.log.end = max(self.log.end, self._erased_to)
             self._is_of_0_1_0 = "sensors" not in state
         except TkpError as error:
             self.problem = "%s, so latch, last error and the log's units are forgotten" % error
@@ -46,6 +52,7 @@ class History:
     def count_boot(self) -> None:
         """Also notes the stored settings' sensor, in the same write, if that is a change."""
         self.boot = max(self.boot, self.log.last_boot()) + 1
+        self.began_ms = None
         try:
             source = (documents.load("settings") or {}).get("acquisition", {})
         except TkpError:  # The records are in volts, and are then shown so.
@@ -76,6 +83,13 @@ class History:
         self.log.end = end
         journal.clear()
 
+    def erase(self, before: int, between_files: "Callable[[], None]") -> None:
+        """The numbers go on even if no file is left to tell the last of them."""
+        before = min(before, self.log.end)
+        self._erased_to = max(self._erased_to, before - before % records.RECORDS_A_FILE)
+        self._store_state()
+        self.log.erase(before, between_files)
+
     def free_bytes(self) -> int:
         """What the log could take, with what it has already."""
         stats = os.statvfs("/")
@@ -97,8 +111,9 @@ class History:
             "boot": self.boot,
             "latched": self.latched,
             "last_error": self.last_error,
+            "sensors": self.sensors,
+            "erased_to": self._erased_to,
         }
-        state["sensors"] = self.sensors
         try:
             documents.store("state", state)
         except OSError as error:

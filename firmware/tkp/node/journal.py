@@ -1,4 +1,4 @@
-"""Records on their way to flash. Only `as_records` allocates."""
+"""Records on their way to flash. Only making records of them allocates."""
 
 from tkp import kernels
 from tkp.board import buffers
@@ -23,13 +23,17 @@ AT_A_VALUE = 1 << 16  # Among an entry's flags, it says which of the two its pla
 
 class Journal:
     """`due` turns true once `intervals_a_save` intervals have a record. Those that a slow save
-    swallows whole do not count, or one save could lead straight to the next."""
+    swallows whole do not count, or one save could lead straight to the next.
+
+    `intervals_ended` and `last_raised`, which is an alarm's flag, outlast a save.
+    """
 
     def __init__(self, scale: "Scale", intervals_a_save: int) -> None:
         self._scale = scale
         self._intervals_a_save = intervals_a_save
         self._entries = buffers.words(_ENTRY * (intervals_a_save + _SPARE_INTERVALS + MOST_EVENTS))
         self._move_summary = kernels.load().get("watch", "move_summary")
+        self.intervals_ended = self.last_raised = self._newest_at = 0
         self.clear()
 
     def clear(self) -> None:
@@ -40,12 +44,16 @@ class Journal:
         """Takes the summary out of `state`. With no room, it stays and joins the next interval."""
         if state[_COUNT] and self._at < len(self._entries):
             self._move_summary(state, self._entries, self._at)
+            self._newest_at = self._at
             self._finish_entry(place, 0)
+            self.intervals_ended = self.intervals_ended + 1 & COUNTER_MASK
             self._intervals += 1
         self.due = self._intervals >= self._intervals_a_save or self._at == len(self._entries)
 
     def add_event(self, flags: int, level: int, place: "Counter", before: int) -> bool:
         """Notes what happened at the value `before` values ahead of `place`, if there is room."""
+        if flags & records.RAISED and flags & records.ALARMS:
+            self.last_raised = flags & records.ALARMS
         if self.events == MOST_EVENTS or self._at == len(self._entries):
             return False
         self.events += 1
@@ -55,6 +63,10 @@ class Journal:
 
     def as_records(self, boot: int) -> bytes:
         return b"".join([self._record(boot, at) for at in range(0, self._at, _ENTRY)])
+
+    def newest_interval(self) -> bytes:
+        """As a record. After a save, an event may have taken its place."""
+        return self._record(0, self._newest_at)
 
     def _write_event(self, flags: int, level: int) -> None:
         entries, at = self._entries, self._at

@@ -42,8 +42,10 @@ class Log:
     def files(self) -> int:
         return len(self._sizes)
 
-    def count(self) -> int:
-        return sum(self._sizes.values())
+    def count(self, start: int = 0) -> int:
+        """The records from that number on."""
+        ends = [(size, file * RECORDS_A_FILE + size) for file, size in self._sizes.items()]
+        return sum([max(0, min(size, end - start)) for size, end in ends])
 
     def last_boot(self) -> int:
         """The boot of the newest record, or 0 if that cannot be read."""

@@ -18,6 +18,7 @@ from tkp.node.watchdog import Watchdog
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from tkp.engine.one_core import Acquisition
     from tkp.link.session import Session
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 _TICK_MS = 20
 _MOST_VALUES_A_SECOND = 2000  # By default: half a millisecond to a value is quick enough.
+_MOST_VALUES_WITH_TLS = 500  # The ring of values then outlasts the steps of a handshake.
 _LONGEST_BACK_OFF_S = 60
 _EARLY_SAVE_S = 10  # Alarms that chatter must not wear the flash out.
 _SET_UP_WATCHDOG_US = 8_000_000
@@ -35,7 +37,8 @@ _CTRL_C = 3
 
 class Node:
     """`settings` is None on a board that is no node, and `monitor` while a node is not sampling.
-    `problem` says why stored settings are not in use."""
+    `problem` says why stored settings are not in use. `network` is the module that starts and ends
+    the network, on a node that has one."""
 
     def __init__(self, session: "Session") -> None:
         self.session = session
@@ -45,6 +48,7 @@ class Node:
         self.settings: "NodeSettings | None" = None
         self.monitor: "Monitor | None" = None
         self.problem: "str | None" = None
+        self.network: "Any" = None
         self.restarts = 0
         self.retry_at_s: "int | None" = None
         self._outputs: "Outputs | None" = None
@@ -78,6 +82,8 @@ class Node:
         self.session.console.is_prompt = True
         self.session.console.heard_heartbeat()  # From now on, output waits for the next one.
         self.history.count_boot()
+        if "wifi" in settings.message.get("network", ()):
+            self.network = self.session.load("tkp.node.network.lifetime")
         self.uptime = Uptime()
         self.resume()
 
@@ -87,7 +93,7 @@ class Node:
             self._outputs.release()
         self._led.light(False)
         self._led = Led(None)
-        self.settings = self._outputs = self.problem = self._paused_at_ms = None
+        self.settings = self._outputs = self.problem = self._paused_at_ms = self.network = None
         self.restarts = self._back_off_s = 0
         self.session.owner = None
         self.session.console.is_prompt = False
@@ -214,6 +220,8 @@ class Node:
 
     def prepare(self, settings: "NodeSettings") -> "Acquisition":
         most_values = min(_MOST_VALUES_A_SECOND, self.session.console.bytes_per_s // 8)
+        if settings.message.get("network", {}).get("tls"):
+            most_values = min(most_values, _MOST_VALUES_WITH_TLS)
         self.session.away_ms, usual_ms = _AWAY_MS, self.session.away_ms
         try:
             acquisition = self.session.prepare(settings.acquisition, most_values)
@@ -235,7 +243,11 @@ class Node:
         if settings.watchdog_us:
             self.watchdog.start(_SET_UP_WATCHDOG_US)
         self.history.log.trim(settings.log_files, self.watchdog.feed)
+        if self.network:
+            self.network.make_room()
         acquisition = self.prepare(settings)
+        if self.network and acquisition.cores == 1:
+            self.network.start(self)  # Later, waking the radio would cost samples.
         if self._paused_at_ms is None and not self.restarts:
             self.uptime = Uptime()
         start_ms = self.uptime.total_ms() if self.restarts or self._paused_at_ms is not None else 0
@@ -284,6 +296,8 @@ class Node:
 
     def _tick(self) -> None:
         self._tick_briefly()
+        if self.network:
+            self.network.start(self)
         if self.monitor:
             self._look_after(self.monitor)
         elif self.retry_at_s is not None and self.uptime.seconds >= self.retry_at_s:

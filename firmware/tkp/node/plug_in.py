@@ -29,8 +29,17 @@ def boot(session: "Session") -> None:
 def command(session: "Session", action: str, **arguments: "Any") -> "Message":
     node = _plugged_into(session)
     try:
+        if action == "clock":  # Every tool asks, so it loads nothing.
+            history, uptime_ms = node.history, node.uptime.total_ms()
+            return {"boot": history.boot, "uptime_ms": uptime_ms, "began_ms": history.began_ms}
+        if action == "dates":
+            return session.load("tkp.node.dates").command(node, **arguments)
+        if action == "stage":
+            return session.load("tkp.node.network").stage(**arguments)
         if action == "set":
             memory.unload("tkp.link.publisher")
+            if node.network:
+                node.network.make_room()
             return session.load(*_SET_UP).try_and_store(node, **arguments)
         return session.load("tkp.node.actions").named(action)(node, **arguments)
     except OSError as error:
@@ -39,6 +48,8 @@ def command(session: "Session", action: str, **arguments: "Any") -> "Message":
         )
     finally:
         memory.unload(*_SET_UP)
+        if not node.network:
+            memory.unload("tkp.node.dates")
 
 
 def _plugged_into(session: "Session") -> "Node":

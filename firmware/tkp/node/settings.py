@@ -10,6 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tkp.settings import Message
 
+_PRIVATE = ("wifi_password", "mqtt_password", "ca")
 _DAY_US = 86_400 * MICRO
 _HOUR_US = 3600 * MICRO
 _USUAL_LOG_EVERY_US = 10 * MICRO
@@ -30,6 +31,10 @@ class NodeSettings(Fields):
     def __init__(self, message: "Message") -> None:
         super().__init__(message)
         self.message = message
+        network = self._unread.pop("network", None)
+        if isinstance(network, dict):  # `message` is handed out, and stays in memory.
+            shown = {key: value for key, value in network.items() if key not in _PRIVATE}
+            self.message = dict(message, network=shown)
         self.acquisition = Settings(self._unread.pop("acquisition", {}))
         if self.acquisition.source == "inject":
             raise SettingsError("a node needs an input of its own: use the ADC or I2S")

@@ -1,5 +1,6 @@
 """New settings for a node are tried before they are stored."""
 
+from tkp.board import memory
 from tkp.node import checks, documents
 from tkp.node.settings import NodeSettings
 
@@ -9,11 +10,21 @@ if TYPE_CHECKING:
     from tkp.settings import Message
 
 _LATENCY_US = 1000
+_NETWORK_TRIAL = ("tkp.node.network.lifetime", "tkp.node.network.trial")
 
 
-def try_and_store(node: "Node", settings: "Message") -> "Message":
-    """Nothing is stored until the board has made the chain, and the old node outlives a refusal."""
+def try_and_store(node: "Node", settings: "Message", network: "Message | None" = None) -> "Message":
+    """Nothing is stored until the board has made the chain, and the old node outlives a refusal.
+
+    `network` says how to try the network settings that were sent ahead.
+    """
     settings = dict(settings, acquisition=dict(settings["acquisition"], latency_us=_LATENCY_US))
+    settings.pop("network", None)
+    network_trial = None
+    if network:
+        network_trial = node.session.load(*_NETWORK_TRIAL).Trial(node, **network)
+        memory.unload(_NETWORK_TRIAL[1])
+        settings["network"] = network_trial.settings
     trial = NodeSettings(settings)
     checks.check_pins(trial)
     granted_bytes = node.settings and node.settings.log_bytes
@@ -22,19 +33,26 @@ def try_and_store(node: "Node", settings: "Message") -> "Message":
     )
     node.pause()
     try:
+        if node.network:
+            node.network.stop(not network)
         acquisition = node.prepare(trial)
         checks.check_against(trial, acquisition)
         description = acquisition.description
-        del acquisition  # The node makes its own, and two need not fit.
         checks.check_carrier(trial, description)
+        failure = network_trial and network_trial.failure()
+        del acquisition, network_trial  # The node makes its own, and two need not fit.
         # What was automatic is stored, as the machine may be still when the power returns.
         for key in ("carrier_uhz", "decimate"):
             settings["acquisition"][key] = description[key]
         checked = NodeSettings(settings)
-        documents.store("settings", settings)
+        if not failure:
+            documents.store("settings", settings)
     except Exception:
         node.resume()
         raise
+    if failure:
+        node.resume()
+        return {"network_failure": failure}
     node.end()
     node.history.latched = 0
     node.history.last_error = None

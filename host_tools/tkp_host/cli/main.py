@@ -30,6 +30,7 @@ COMMANDS = {
     "calibrate": "Measure an input's gain with a known tone, and store it.",
     "accept": "Run the acceptance suite on a board, and write a report.",
     "node": "Set up and query a standalone sensor node.",
+    "collect": "Write the logs of all nodes that report to an MQTT broker.",
     "examples": "List or copy the example programs and node settings.",
 }
 

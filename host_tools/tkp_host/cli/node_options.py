@@ -10,14 +10,17 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from tkp_host.cli import options
+from tkp_host.cli import options, passwords
 from tkp_host.errors import SettingsError
 from tkp_host.link import StreamSettings
-from tkp_host.node import NodeOptions
+from tkp_host.node import NetworkOptions, NodeOptions
+from tkp_host.node.broker_address import BrokerAddress
 from tkp_host.toml_file import read_toml
 
 CONFIG_VERSION = 1
 _IN_A_FILE = {field.name for kind in (StreamSettings, NodeOptions) for field in fields(kind)}
+_OF_THE_NETWORK = ("name", "wifi", "mqtt", "ca", "ntp")
+_IN_A_FILE.update(_OF_THE_NETWORK)
 _REMARKS = {
     "carrier": 'The board may have measured this. For another signal, change it or write "auto".',
     "decimate": 'The board may have chosen this. For another fs, change it or write "auto".',
@@ -108,6 +111,24 @@ node_options = options.together(
     click.option("--pwm-frequency", type=options.FREQUENCY, help="[default: 30k]"),
     click.option("--led-pin", type=_PinOrNone(), help="The status LED.  [default: the board's]"),
     _seconds("--watchdog", "Reset a board that hangs for this long, 1 to 8.  [default: none]"),
+    click.option("--name", help="Letters, digits, - and _.  [default: from the serial number]"),
+    click.option(
+        "--wifi", metavar="SSID", help="Its password comes from TKP_WIFI_PASSWORD or a prompt."
+    ),
+    click.option(
+        "--mqtt",
+        metavar="URL",
+        help="Report to mqtt://[USER@]HOST[:PORT], or mqtts://... for TLS. The password comes from "
+        "TKP_MQTT_PASSWORD or a prompt.",
+    ),
+    click.option(
+        "--ca", metavar="FILE", help="PEM of the authority that signed the broker's certificate."
+    ),
+    click.option(
+        "--ntp",
+        metavar="HOST[:PORT]|none",
+        help="The time server.  [default: the broker's host; none on a virtual board]",
+    ),
 )
 
 
@@ -117,6 +138,31 @@ def node_request(values: Mapping[str, Any]) -> NodeOptions:
     wanted = NodeOptions(**{name: values[name] for name in names})
     wanted.check(values.get("sensor"))
     return wanted
+
+
+def network_request(
+    values: Mapping[str, Any], before: Mapping[str, Any], named: Mapping[str, Any]
+) -> NetworkOptions:
+    """`before` has the settings that are kept. A password stays while its network, or its user and
+    broker, do, unless the environment gives another."""
+    wanted = {name: values.get(name) for name in _OF_THE_NETWORK}
+    keep = ["ca"] if wanted["ca"] and "ca" not in named else []
+    old, new = (url and BrokerAddress.parse(url) for url in (before.get("mqtt"), wanted["mqtt"]))
+    if keep and not (new and new.tls):
+        wanted["ca"], keep = None, []
+    NetworkOptions(**wanted, keep=tuple(keep)).message()  # Before any question is asked.
+    if wanted["wifi"] == before.get("wifi") and not passwords.is_due(passwords.WIFI, "wifi", named):
+        keep += ["wifi_password"] if wanted["wifi"] else []
+    else:
+        wanted["wifi_password"] = passwords.for_wifi(wanted["wifi"])
+    is_same_login = old and new and (old.host, old.user) == (new.host, new.user)
+    if is_same_login and not passwords.is_due(passwords.MQTT, "mqtt", named):
+        keep.append("mqtt_password")
+    else:
+        wanted["mqtt_password"] = passwords.for_broker(wanted["mqtt"])
+    reporting = NetworkOptions(**wanted, keep=tuple(keep))
+    reporting.message()
+    return reporting
 
 
 def named_settings(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -130,5 +176,5 @@ def as_config(settings: Mapping[str, Any]) -> str:
     lines = [f"format_version = {CONFIG_VERSION}"]
     for name, value in settings.items():
         remark = f"  # {_REMARKS[name]}" if name in _REMARKS else ""
-        lines.append(f"{name.replace('_', '-')} = {json.dumps(value)}{remark}")
+        lines.append(f"{name.replace('_', '-')} = {json.dumps(value, ensure_ascii=False)}{remark}")
     return "\n".join(lines) + "\n"

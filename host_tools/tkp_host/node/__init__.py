@@ -1,7 +1,8 @@
 """The host's side of a standalone node: setting it up, asking it, and fetching its log."""
 
 from tkp_host.node.log import Download, Record
+from tkp_host.node.network import NetworkError, NetworkOptions
 from tkp_host.node.node import Node
 from tkp_host.node.settings import NodeOptions
 
-__all__ = ["Download", "Node", "NodeOptions", "Record"]
+__all__ = ["Download", "NetworkError", "NetworkOptions", "Node", "NodeOptions", "Record"]

@@ -1,6 +1,7 @@
 """What a new `set` does to the settings that a node had. All are by their options' names."""
 
 import math
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
@@ -64,4 +65,4 @@ def _words(value: Any) -> list[str]:
         return [word for item in value for word in _words(item)]
     if isinstance(value, bool):
         return []
-    return [f"{value:.12g}" if isinstance(value, float) else str(value)]
+    return [f"{value:.12g}" if isinstance(value, float) else shlex.quote(str(value))]

@@ -2,11 +2,13 @@
 
 import math
 import os
+from collections.abc import Set
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tkp.node import records
+from tkp.node import dates, records
 from tkp_host.block import flag_words
 from tkp_host.errors import BoardError, TkpError
 from tkp_host.files import replacing
@@ -30,7 +32,8 @@ _WORDS = (
 
 class Record(NamedTuple):
     """An interval that ends at `time_s`, or an event. `levels` is minimum, mean and maximum, in
-    the unit of the `sensor` that the node had then."""
+    the unit of the `sensor` that the node had then. `utc_ms` is that moment in ms since 1970, if
+    the boot ever learnt the time of day."""
 
     boot: int
     time_s: float
@@ -38,6 +41,7 @@ class Record(NamedTuple):
     flags: int
     missed: int
     sensor: Sensor = Sensor()
+    utc_ms: int | None = None
 
     @classmethod
     def unpack(cls, stored: bytes, sensors: list[Any]) -> "Record":
@@ -60,11 +64,36 @@ class Record(NamedTuple):
         words += filter(None, flag_words(self.flags).split("|"))
         return [*words, f"missed={self.missed}"] if self.missed else words
 
-    def csv_row(self, *, with_unit: bool = False) -> str:
+    def dated(self, marks: bytes, number: int) -> "Record":
+        began_ms = dates.start_ms(marks, self.boot, number)
+        return self if began_ms is None else self._replace(utc_ms=utc_ms_at(began_ms, self.time_s))
+
+    def csv_row(self, *, with_unit: bool = False, utc: bool = False) -> str:
         decimals = 6 + max(0, math.ceil(math.log10(self.sensor.volts_per_unit)))  # A microvolt.
         levels = [f"{level:.{decimals}f}" for level in self.levels] if self.levels else [""] * 3
         cells = [str(self.boot), f"{self.time_s:.4f}", *levels, "|".join(self.words)]
-        return ",".join(cells + [text_cell(self.unit)] * with_unit)
+        cells += [text_cell(self.unit)] if with_unit else []
+        return ",".join([*cells, utc_text(self.utc_ms)] if utc else cells)
+
+
+def csv_header(*, with_unit: bool, utc: bool) -> str:
+    return CSV_HEADER + ",unit" * with_unit + ",utc" * utc
+
+
+def needs_unit(units: Set[str]) -> bool:
+    """A log has a column `unit` unless all its rows are in the input's own."""
+    return not (units <= {"V"} or units == {"FS"})
+
+
+def utc_ms_at(began_ms: int, time_s: float) -> int:
+    """Rounded down, as the node does it."""
+    return began_ms + round(time_s * records.TICKS_PER_S) * 1000 // records.TICKS_PER_S
+
+
+def utc_text(utc_ms: int | None) -> str:
+    if utc_ms is None:
+        return ""
+    return f"{datetime.fromtimestamp(utc_ms // 1000, UTC):%Y-%m-%dT%H:%M:%S}.{utc_ms % 1000:03d}Z"
 
 
 def text_cell(text: str) -> str:
@@ -83,8 +112,9 @@ class Download:
     damaged: int = 0
     overtaken: int = 0
     sensors: list[Any] = field(default_factory=list)
+    marks: bytes = b""
 
-    def add(self, content: bytes) -> None:
+    def add(self, content: bytes, first_number: int = 0) -> None:
         for at in range(0, len(content), records.RECORD_BYTES):
             stored = content[at : at + records.RECORD_BYTES]
             version = records.version_of(stored)
@@ -96,18 +126,17 @@ class Download:
                     f"the log has records of format {version}, and these tools read format "
                     f"{records.FORMAT_VERSION}: fetch it with the release that wrote it"
                 )
-            self.records.append(Record.unpack(stored, self.sensors))
+            number = first_number + at // records.RECORD_BYTES
+            self.records.append(Record.unpack(stored, self.sensors).dated(self.marks, number))
 
-    def csv(self) -> str:
-        """It has a column `unit` unless all rows are in the input's own."""
-        units = {record.unit for record in self.records}
-        with_unit = not (units <= {"V"} or units == {"FS"})
-        rows = (record.csv_row(with_unit=with_unit) for record in self.records)
-        return "\n".join([CSV_HEADER + ",unit" * with_unit, *rows, ""])
+    def csv(self, *, utc: bool = False) -> str:
+        with_unit = needs_unit({record.unit for record in self.records})
+        rows = (record.csv_row(with_unit=with_unit, utc=utc) for record in self.records)
+        return "\n".join([csv_header(with_unit=with_unit, utc=utc), *rows, ""])
 
-    def write_csv(self, path: Path) -> None:
+    def write_csv(self, path: Path, *, utc: bool = False) -> None:
         """When it returns, a file is on the disk and has been read back."""
-        content = self.csv().encode()
+        content = self.csv(utc=utc).encode()
         with replacing(path) as temporary, temporary.open("wb") as file:
             file.write(content)
             file.flush()

@@ -1,6 +1,7 @@
 """The node on a connected board."""
 
 import base64
+import json
 import time
 from dataclasses import replace
 from typing import Any
@@ -9,14 +10,19 @@ from tkp.node import records
 from tkp_host.errors import BoardError, SettingsError
 from tkp_host.install import Progress, no_progress
 from tkp_host.link import Board, StreamSettings
+from tkp_host.link.node_clock import tell_time
+from tkp_host.link.restart import restart
 from tkp_host.link.settings import calibration_of, engine_of
-from tkp_host.node import wear
-from tkp_host.node.log import Download
+from tkp_host.node import network, wear
+from tkp_host.node.log import Download, utc_text
+from tkp_host.node.network import NetworkError, NetworkOptions
 from tkp_host.node.settings import NodeOptions, options_of, settings_in_force
 from tkp_host.sensor import Sensor
 
 _FIRST_VALUE_S = 1.0
 _ASK_AGAIN_S = 0.05
+_CONNECT_S = 15.0
+_PIECE_BYTES = 600
 _FAULTS = {"rail": records.RAIL, "error": records.ERROR, "untracked": records.UNTRACKED}
 _ALARMS = {"above": records.ABOVE, "below": records.BELOW}
 
@@ -25,16 +31,37 @@ class Node:
     def __init__(self, board: Board) -> None:
         self.board = board
 
-    def set(self, stream: StreamSettings, options: NodeOptions) -> float | None:
+    def set(
+        self,
+        stream: StreamSettings,
+        options: NodeOptions,
+        reporting: NetworkOptions | None = None,
+        *,
+        offline: bool = False,
+    ) -> float | None:
         """The board tries the settings, stores them and starts. A refusal changes nothing.
 
+        New network settings must connect, unless it is told that it is `offline`.
         Returns the peak amplitude of the carrier, if the board has measured one.
         """
         if stream.fs is None:
             stream = replace(stream, fs=self.board.default_fs(stream))
         spec = self.board.spec
-        reply = self._ask("set", settings=options.message(stream.message(spec), spec))
+        arguments = {"settings": options.message(stream.message(spec), spec)}
+        wanted = reporting.message(is_model=bool(self.board.info.model)) if reporting else {}
+        if wanted:
+            self._stage(wanted)
+            arguments["network"] = {"now_ms": round(1000 * time.time()), "offline": offline}
+        try:
+            reply = self._ask("set", **arguments)
+        except SettingsError:
+            self._tidy_the_heap()
+            raise
+        self._tidy_the_heap()
+        if failure := reply.get("network_failure"):
+            raise NetworkError(network.explain(failure, wanted), failure[0])
         self.board.info = replace(self.board.info, is_node=True)
+        tell_time(self.board.channel)
         amplitude_uv = reply.get("carrier_amplitude_uv")
         return None if amplitude_uv is None else Sensor.parse(stream.sensor).level(amplitude_uv)
 
@@ -52,6 +79,16 @@ class Node:
         """The start of the board's main.py, in hex."""
         return self._ask("flash")["main_py"]
 
+    def await_network(self) -> None:
+        """Until a node that has just started has reached its servers, or knows why it cannot."""
+        clock_s = self.board.channel.clock_s
+        give_up_s = clock_s() + _CONNECT_S
+        while (status := self.status()["network"]) and clock_s() < give_up_s:
+            knows_of_time = status["has_server_time"] or status["time_problem"] or not status["ntp"]
+            if status["state"] == "offline" or (status["state"] == "online" and knows_of_time):
+                return
+            time.sleep(5 * _ASK_AGAIN_S)
+
     def status(self) -> dict[str, Any]:
         """What `tkp node status --json` prints. It waits a moment for a node that is starting."""
         clock_s = self.board.channel.clock_s
@@ -68,11 +105,16 @@ class Node:
         uptime_s = reply["uptime_ms"] / 1000
         sensor = Sensor.of(stored and stored["acquisition"].get("sensor"))
         source = "i2s" if settings and settings["i2s"] else "adc"
+        began_ms, reporting = reply.get("began_ms"), (stored or {}).get("network", {})
+        name = reporting.get("name", f"tkp-{self.board.info.serial_number}")
         engine = engine_of(reply, source, self.board.info.chip)
         return {
             "state": _state(reply),
             "board": self.board.spec.name,
+            "name": name if settings else None,
             "settings": settings,
+            "utc": None if began_ms is None else utc_text(began_ms + reply["uptime_ms"]),
+            "network": network.status_of(reporting, reply.get("network"), name),
             "cores": engine["cores"] if "raised" in reply else None,
             "sampler": engine["sampler"] if "raised" in reply else None,
             "notes": [*engine["notes"]],
@@ -103,7 +145,7 @@ class Node:
         }
 
     def options(self, *, to_keep: bool = False) -> dict[str, Any]:
-        """The stored settings, by the names of `StreamSettings` and `NodeOptions`; none if it is no
+        """The stored settings, by their options' names and without passwords; none if it is no
         node. With `to_keep` it raises unless a `set` of them would give the same node again."""
         stored, spec = self._ask("settings")["settings"], self.board.spec
         if to_keep and not stored:
@@ -117,7 +159,9 @@ class Node:
                 f"the node was set up for another input range than a {spec.title} has: name its "
                 "board file with --board"
             )
-        return options_of(stored, spec) if stored else {}
+        if not stored:
+            return {}
+        return options_of(stored, spec) | network.options_of(stored.get("network", {}))
 
     def flash_life_years(self, settings: dict[str, Any]) -> float:
         """`settings` is that of `status`."""
@@ -132,6 +176,8 @@ class Node:
         """The whole log, while the node goes on. `erase` needs one that was fetched `to_erase`."""
         extent = self._ask("save", seal=to_erase)
         log = Download(extent["end"], sensors=extent.get("sensors", []))
+        if extent.get("has_dates"):  # Firmware 0.1.0 has no dates.
+            log.marks = base64.b64decode(self._ask("dates")["marks"])
         number = extent["first"]
         while number < log.end:
             reply = self._ask("read", number=number)
@@ -140,7 +186,8 @@ class Node:
             if count <= 0:
                 break
             content = base64.b64decode(reply["records"])[: count * records.RECORD_BYTES]
-            log.add(content.ljust(count * records.RECORD_BYTES, b"\0"))  # What is not there counts.
+            # What is not there counts as damaged.
+            log.add(content.ljust(count * records.RECORD_BYTES, b"\0"), number)
             number += count
             done = len(log.records) + log.damaged
             progress("Log", done * records.RECORD_BYTES, extent["records"] * records.RECORD_BYTES)
@@ -152,6 +199,20 @@ class Node:
         if log.end % records.RECORDS_A_FILE:
             raise BoardError("this download cannot be erased: fetch it with to_erase=True")
         self._ask("erase", before=log.end)
+
+    def _tidy_the_heap(self) -> None:
+        """A `set` leaves an RP2040's heap in pieces too small for a node with TLS."""
+        if self.board.info.chip == "rp2040" and self.board.info.model != "virtual":
+            stored = self._ask("settings")["settings"] or {}
+            if "tls" in stored.get("network", {}):
+                restart(self.board.channel)
+                tell_time(self.board.channel)
+
+    def _stage(self, wanted: dict[str, Any]) -> None:
+        """In base64, so that a REPL which echoes the command shows no password."""
+        text = base64.b64encode(json.dumps(wanted, ensure_ascii=False).encode()).decode()
+        for at in range(0, len(text), _PIECE_BYTES):
+            self._ask("stage", text=text[at : at + _PIECE_BYTES], is_first=not at)
 
     def _ask(self, action: str, **arguments: Any) -> dict[str, Any]:
         return self.board.channel.command("node", action=action, **arguments)

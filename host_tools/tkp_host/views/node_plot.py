@@ -1,11 +1,13 @@
 """A picture of a node's log."""
 
 from collections.abc import Mapping, Sequence
+from datetime import UTC
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import dates
 
 from tkp.node import records
 from tkp_host.node import Record
@@ -16,15 +18,24 @@ _MOST_NAMED_BOOTS = 12
 _BREAK_AFTER_INTERVALS = 1.5
 
 
-def plot_log(log: Sequence[Record], settings: Mapping[str, Any] | None, path: Path) -> None:
-    """The boots stand end to end, as nothing tells how long the power was off between them.
-    Each unit has a panel of its own."""
+def plot_log(
+    log: Sequence[Record], settings: Mapping[str, Any] | None, path: Path, *, utc: bool = False
+) -> None:
+    """The boots stand end to end, or with `utc` at their time of day, where those that never learnt
+    it have no place. Each unit has a panel of its own."""
+    undated = sum(record.utc_ms is None for record in log)
+    title = "Node log" + (f" ({undated:,} records have no time of day)" if utc and undated else "")
+    if utc := utc and undated < len(log):
+        log = [record for record in log if record.utc_ms is not None]
     boots = [list(rows) for _, rows in groupby(log, lambda record: record.boot)]
     lengths_s = [max(record.time_s for record in rows) for rows in boots]
     starts_s = np.cumsum([0, *lengths_s])
     unit_s, unit = next((pair for pair in _UNITS if starts_s[-1] >= 3 * pair[0]), _UNITS[-1])
+    if utc:
+        boots, starts_s = _by_time_of_day(boots)
+        unit_s = _UNITS[0][0]  # Matplotlib counts days.
     units = [*dict.fromkeys(record.unit for record in log)] or ["V"]
-    figure, panels = style.new_figure(len(units), title="Node log", sharex=True)
+    figure, panels = style.new_figure(len(units), title=title, sharex=True)
     for axes, level_unit in zip(panels, units, strict=True):
         started = zip(boots, starts_s, strict=False)
         _draw_boots(axes, [pair for pair in started if pair[0][0].unit == level_unit], unit_s)
@@ -36,7 +47,11 @@ def plot_log(log: Sequence[Record], settings: Mapping[str, Any] | None, path: Pa
         axes.set_ylabel(f"Peak amplitude ({level_unit})")
         axes.set_ylim(bottom=0)
     _name_boots(panels[0], boots, starts_s / unit_s)
-    panels[-1].set_xlabel(f"Running time ({unit})")
+    panels[-1].set_xlabel("Time (UTC)" if utc else f"Running time ({unit})")
+    if utc:
+        locator = dates.AutoDateLocator(tz=UTC)
+        panels[-1].xaxis.set_major_locator(locator)
+        panels[-1].xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=UTC))
     keys = {
         label: handle
         for axes in panels
@@ -44,6 +59,17 @@ def plot_log(log: Sequence[Record], settings: Mapping[str, Any] | None, path: Pa
     }
     figure.legend(keys.values(), keys, loc="outside lower center", ncols=6, frameon=False)
     style.save_figure(figure, path)
+
+
+def _by_time_of_day(boots: Sequence[list[Record]]) -> tuple[list[list[Record]], np.ndarray]:
+    """The boots with their clocks' corrections, and when each began and the last ended."""
+    times_s = [[(record.utc_ms or 0) / 1000 for record in rows] for rows in boots]
+    starts_s = [times[0] - rows[0].time_s for rows, times in zip(boots, times_s, strict=True)]
+    corrected = [
+        [record._replace(time_s=at_s - start_s) for record, at_s in zip(rows, times, strict=True)]
+        for rows, times, start_s in zip(boots, times_s, starts_s, strict=True)
+    ]
+    return corrected, np.array([*starts_s, times_s[-1][-1]])
 
 
 def _draw_boots(axes: Any, boots: Sequence[tuple[list[Record], float]], unit_s: int) -> None:

@@ -35,6 +35,9 @@ def status_text(status: Facts) -> str:
         if status["calibration"]:
             rows.append(("Calibration", describe_calibration(status["calibration"])))
         rows += _settings(settings)
+        rows.append(("Time", status["utc"] or "unknown"))
+        if status["network"]:
+            rows += _network(status["network"])
     rows.append(("Log use", _log_use(status)))
     if "flash_life_years" in status:
         years = status["flash_life_years"]
@@ -105,6 +108,17 @@ def _settings(settings: Facts) -> Iterator[tuple[str, str]]:
     yield "Watchdog", f"{settings['watchdog_s']:g} s" if settings["watchdog_s"] else "none"
     saved_s = settings["records_a_save"] * settings["log_every_s"]
     yield "Log", f"a record every {settings['log_every_s']:g} s, saved every {saved_s:g} s"
+
+
+def _network(network: Facts) -> Iterator[tuple[str, str]]:
+    yield "Network", ": ".join(filter(None, [network["state"], network["problem"]]))
+    yield "Wi-Fi", ", as ".join(filter(None, [network["wifi"], network["address"]]))
+    if network["mqtt"]:
+        counts = f"connections: {network['connections']:,}; "
+        counts += f"records to send: {network['unsent_records'] or 0:,}"
+        yield "Broker", f"{network['mqtt']}, under tkp/{network['name']}/; {counts}"
+    if network["ntp"]:
+        yield "Time server", network["time_problem"] or network["ntp"]
 
 
 def _alarms(settings: Facts) -> Iterator[str]:

@@ -3,5 +3,6 @@
 from tkp_host.virtual.analog import OutputChange
 from tkp_host.virtual.board import VirtualBoard
 from tkp_host.virtual.faults import Faults
+from tkp_host.virtual.radio import AccessPoint
 
-__all__ = ["Faults", "OutputChange", "VirtualBoard"]
+__all__ = ["AccessPoint", "Faults", "OutputChange", "VirtualBoard"]

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import weakref
 from dataclasses import asdict
+from math import ceil
 from pathlib import Path
 from typing import Self
 
@@ -26,6 +27,7 @@ from tkp_host.virtual.flash import (
 from tkp_host.virtual.pacing import Pacer
 from tkp_host.virtual.ports import make_port
 from tkp_host.virtual.process import BoardProcess, choose_runtime
+from tkp_host.virtual.radio import AccessPoint
 from tkp_host.virtual.signals import Signal, Source, open_signal
 from tkp_host.virtual.supervisor import Supervisor
 from tkp_host.virtual.target import wire
@@ -33,6 +35,8 @@ from tkp_host.virtual.target import wire
 DEFAULT_RC_CORNER_HZ = 1591.5  # 1 kΩ and 100 nF
 _BOOT_TIMEOUT_S = 30
 _PICO_LED_PIN = 25
+_BLOCK_BYTES = 4096
+_COMPILED_SHARE = 0.55  # Of the source's size. The mean is 0.45.
 
 
 class VirtualBoard:
@@ -59,6 +63,8 @@ class VirtualBoard:
         pin: int | None = None,
         jumper: int | None = None,
         rc_corner_hz: float = DEFAULT_RC_CORNER_HZ,
+        access_point: AccessPoint | None = None,
+        room_for_tls: bool = True,
     ) -> None:
         if not rc_corner_hz > 0:
             raise SettingsError(
@@ -67,7 +73,9 @@ class VirtualBoard:
         self.spec = load_board(board or remembered_board(flash))
         self.runtime = choose_runtime(runtime)
         self.faults = faults or Faults()
+        self.access_point = access_point or AccessPoint()
         self.boots = 0
+        self._room_for_tls = room_for_tls
         self._fast = fast
         self._firmware = firmware
         self._supervisor: Supervisor | None = None
@@ -211,6 +219,13 @@ class VirtualBoard:
         """Outside the flash's folder, so that a copy of that does not mark a real board."""
         describe_signal(self._folder, self.source, model="virtual")
 
+    def _source_bytes(self) -> int:
+        """The blocks that the firmware takes here as source, and would not once deployed. Without
+        them a Pico W would have no room for a log."""
+        sources = (self.flash / "lib" / "tkp").rglob("*.py") if self._firmware else ()
+        blocks = [path.stat().st_size / _BLOCK_BYTES for path in sources]
+        return _BLOCK_BYTES * sum(ceil(size) - ceil(size * _COMPILED_SHARE) for size in blocks)
+
     def _boot(self, cause: int, scratch: list[int]) -> BoardProcess:
         self.boots += 1
         self._analog.power_up(self.boots)
@@ -218,6 +233,7 @@ class VirtualBoard:
         if self.boots == 1 and self.faults.just_flashed:
             cause = wire.FLASHED
         spec = self.spec
+        has_radio = not spec.is_rp2 or " W " in spec.machine
         config = {
             "chip": spec.chip,
             "machine": spec.machine,
@@ -227,9 +243,11 @@ class VirtualBoard:
                 hashlib.sha256(bytes(self.flash)).digest()[: 8 if spec.is_rp2 else 6]
             ),
             "flash": str(self.flash),
-            "flash_bytes": self.faults.flash_bytes or capacity_bytes(spec),
+            "flash_bytes": self.faults.flash_bytes or capacity_bytes(spec) + self._source_bytes(),
             "faults": asdict(self.faults),
             "elsewhere": {f"/{DEFAULTS}": str(self._folder / DEFAULTS)},
+            "access_point": has_radio and self.access_point.show_in(self._folder),
+            "room_for_tls": self._room_for_tls,
             "cause": cause,
             "scratch": scratch,
         }

@@ -10,7 +10,13 @@ import click
 
 from tkp_host.cli import feedback, options, streaming
 from tkp_host.cli.exits import EXIT_VALUES_LOST
-from tkp_host.cli.node_options import as_config, named_settings, node_options, node_request
+from tkp_host.cli.node_options import (
+    as_config,
+    named_settings,
+    network_request,
+    node_options,
+    node_request,
+)
 from tkp_host.cli.outputs import check_outputs
 from tkp_host.connection import connect
 from tkp_host.errors import SettingsError, TkpError
@@ -18,7 +24,8 @@ from tkp_host.files.outputs import is_dash, is_device
 from tkp_host.install.main_py import install_main_py, is_users
 from tkp_host.install.remote import Remote
 from tkp_host.link import Board
-from tkp_host.node import Node, NodeOptions
+from tkp_host.link.node_clock import tell_time
+from tkp_host.node import NetworkError, Node, NodeOptions
 from tkp_host.node.changes import as_flags, given_up, kept_for_another_input, with_kept
 from tkp_host.ports import BAUD_RATE
 from tkp_host.sensor import Sensor
@@ -26,6 +33,7 @@ from tkp_host.views.node_text import span, status_text
 
 _QUESTION = "The board has a main.py of yours. Back it up, and start the node at power-on?"
 _SHORT_LIFE_YEARS = 5
+_MOST_VALUES_WITH_TLS = 600
 _YEAR_S = 365.25 * 86_400
 
 _which_board = options.together(options.port, options.board, options.modelled_board)
@@ -40,12 +48,15 @@ def command() -> None:
 @streaming.board_options
 @node_options
 @click.option("--keep", is_flag=True, help="Change only the settings that are named.")
+@click.option("--offline", is_flag=True, help="Store network settings without connecting first.")
 @click.option("-y", "--yes", is_flag=True, help="Replace your own main.py, and keep a backup.")
 @click.option(
     "--keep-main", is_flag=True, help="Leave your own main.py, which starts the firmware."
 )
 @options.as_json
-def set_node(keep: bool, yes: bool, keep_main: bool, as_json: bool, **values: Any) -> None:
+def set_node(
+    keep: bool, offline: bool, yes: bool, keep_main: bool, as_json: bool, **values: Any
+) -> None:
     """Store settings on the board, and start the node now and at every power-up.
 
     Without --keep they replace all earlier ones, and what that removes is listed. The log stays.
@@ -58,12 +69,14 @@ def set_node(keep: bool, yes: bool, keep_main: bool, as_json: bool, **values: An
     # Settings that add to the stored ones cannot be judged alone.
     request = streaming.board_request(values | dict.fromkeys(named.keys() - {"fs"} if keep else ()))
     stream, wanted = request.settings, NodeOptions() if keep else node_request(values)
+    reporting = None if keep else network_request(values, {}, named)
     with connect(request.port, **request.connection) as board:
         node = Node(board)
         before = node.options(to_keep=keep)
         if keep:
             merged = with_kept(before, named)
             stream, wanted = streaming.board_request(merged).settings, node_request(merged)
+            reporting = network_request(merged, before, named)
         main_py = node.main_py()
         replace_main = is_users(main_py) and not keep_main
         if replace_main and not (yes or feedback.ask(_QUESTION)):
@@ -71,9 +84,14 @@ def set_node(keep: bool, yes: bool, keep_main: bool, as_json: bool, **values: An
                 "the board's main.py is yours, so the node would not start at power-up: add --yes "
                 "to back it up and replace it, or --keep-main if it calls tkp.app.run()"
             )
-        amplitude = node.set(stream, wanted)
+        try:
+            amplitude = node.set(stream, wanted, reporting, offline=offline)
+        except NetworkError as error:
+            raise TkpError(f"{error}. {_after_refusal(error.cause, board)}") from None
         news = {"carrier_amplitude": amplitude, "removed": given_up(before, node.options(), named)}
         with _with_our_main_py(board) if replace_main or not main_py else nullcontext(board) as now:
+            if not offline:
+                Node(now).await_network()
             _report_set(Node(now), news, as_json)
         if keep and (advice := kept_for_another_input(before, named)):
             click.echo(f"Warning: {advice}", err=True)
@@ -105,6 +123,7 @@ def show_status(toml: bool, as_json: bool, **where: Any) -> None:
 )
 @options.plot
 @streaming.overwrite
+@click.option("--utc", is_flag=True, help="Add the time of day, in a last column and the plot.")
 @click.option("--erase", is_flag=True, help="Erase the records once the file is verified.")
 @click.option("--force", is_flag=True, help="Let --erase go on although records are damaged.")
 @options.as_json
@@ -113,6 +132,7 @@ def fetch_log(
     output: Path | None,
     plot: Path | None,
     overwrite: bool,
+    utc: bool,
     erase: bool,
     force: bool,
     as_json: bool,
@@ -128,13 +148,13 @@ def fetch_log(
             log = node.download(progress, to_erase=erase)
         board.channel.set_baud(BAUD_RATE)
         if file:
-            log.write_csv(file)
+            log.write_csv(file, utc=utc)
         else:
-            click.echo(log.csv(), nl=False)
+            click.echo(log.csv(utc=utc), nl=False)
         if plot:
             from tkp_host.views.node_plot import plot_log
 
-            plot_log(log.records, node.status()["settings"], plot)
+            plot_log(log.records, node.status()["settings"], plot, utc=utc)
         if erased := erase and (force or not log.damaged):
             node.erase(log)
 
@@ -178,7 +198,15 @@ def _with_our_main_py(board: Board) -> Iterator[Board]:
     if done.backup:
         click.echo(f"Your main.py is now {done.backup} on the board.", err=True)
     with Board(board.port, board.spec, patience=patience) as restarted:
+        tell_time(restarted.channel)
         yield restarted
+
+
+def _after_refusal(cause: str, board: Board) -> str:
+    if cause == "unknown_host" and board.info.model:
+        return "A virtual board asks no name server but the one in TKP_VIRTUAL_DNS"
+    hint = "" if cause in ("memory", "ca") else "; --offline stores the settings untried"
+    return f"Nothing has changed{hint}"
 
 
 def _report_set(node: Node, news: dict[str, Any], as_json: bool) -> None:
@@ -194,6 +222,13 @@ def _report_set(node: Node, news: dict[str, Any], as_json: bool) -> None:
     if years < _SHORT_LIFE_YEARS:
         life = span(years * _YEAR_S)
         click.echo(f"Warning: the flash may wear out in {life}; raise --save-every.", err=True)
+    if status["network"] and status["network"]["time_problem"]:
+        click.echo("Warning: after a power cut, records will have no time of day.", err=True)
+    values_per_s = settings["fs_hz"] / settings["decimate"]
+    is_tls = status["network"] and (status["network"]["mqtt"] or "").startswith("mqtts")
+    if is_tls and status["cores"] == 2 and values_per_s > _MOST_VALUES_WITH_TLS:
+        loss = f"at {values_per_s:g} values a second, a TLS handshake may leave a gap in the log"
+        click.echo(f"Warning: {loss}; use --decimate auto.", err=True)
     low_v, high_v = node.board.spec.input_range_v
     gain = status["calibration"]["gain"] if status["calibration"] else 1
     peak = gain * (high_v - low_v) / 2 / Sensor.parse(settings["sensor"]).volts_per_unit

@@ -65,6 +65,7 @@ class Chip:
         self.pwm_settings: dict[int, list[int]] = {}
         self.held_pins: set[int] = set()
         self.loaded_modules: dict[str, Any] = {}  # The board's sys.modules.
+        self.radio: Any = None
         self.watchdog_us = 0
         self.watchdog_enabled = False
         Pin.chip = PWM.chip = WDT.chip = self

@@ -7,8 +7,10 @@ from .filesystem import FileSystem
 from .link import Link
 from .repl import Repl
 from .rp2_chip import Rp2
+from .sockets import RTC, network_modules
 from .stdio import TextStream
 from .system import system_modules
+from .wlan import Radio
 
 _ESP32_ROM_BANNER = b"ets Jul 29 2019 12:21:46\r\n\r\nboot:0x13 (SPI_FAST_FLASH_BOOT)\r\n"
 
@@ -26,7 +28,14 @@ def run(runtime: Any, config: dict[str, Any]) -> None:
         chip.console.say(_ESP32_ROM_BANNER)
     else:
         chip.clock.sync(0)
+    rtc = RTC()
+    if config["access_point"]:
+        chip.radio = Radio(chip, runtime.disk)
     while True:
-        runtime.start_afresh(dict(system_modules(chip, runtime, stdout), **chip.modules()))
+        modules = dict(system_modules(chip, runtime, stdout), **chip.modules())
+        modules["machine"].RTC = lambda: rtc
+        if chip.radio:
+            modules.update(network_modules(chip.radio, rtc))
+        runtime.start_afresh(modules)
         repl.run_until_soft_reset()
         chip.soft_reset()

@@ -40,6 +40,8 @@ class Pin:
         if level is None:
             return chip.levels.get(self.number, 0)
         level = 1 if level else 0
+        if self.number == wire.RADIO_LED_PIN:
+            chip.radio.command()
         if chip.levels.get(self.number) != level:
             chip.levels[self.number] = level
             chip.link.record(now_us, wire.LEVEL, self.number, level, 0)

@@ -1,0 +1,94 @@
+"""One `tkp collect` and a real Mosquitto, with 1000 simulated nodes at a record a second each."""
+
+import json
+import os
+import socket
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from benchmarks.report import Row
+from tests.support import servers
+from tests.support.nodes import wait_for
+from tests.support.reporting import batch, collecting, text_of
+from tkp.node.network.mqtt import Client
+
+NODES = 1000
+SECONDS = 40
+_SETTLING_S = 10
+_CONNECTIONS = 50  # Each speaks for 20 nodes, so that no limit on open files is in the way.
+_MOST_GROWTH_BYTES = 1_000_000
+
+
+class _Stream:
+    """A socket as the node's own MQTT client wants it."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        connection.setblocking(False)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._connection = connection
+        self.write = connection.send
+
+    def readinto(self, buffer: bytearray, size: int) -> int | None:
+        try:
+            return self._connection.recv_into(buffer, size)
+        except BlockingIOError:
+            return None
+
+
+def _usage(pid: int) -> tuple[float, float, int]:
+    """The time, and the process's CPU time and resident bytes."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    cpu_s = (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return time.monotonic(), cpu_s, int(fields[21]) * os.sysconf("SC_PAGE_SIZE")
+
+
+def _publish(client: Client, name: str, number: int) -> None:
+    client.publish(f"tkp/{name}/log", [batch(number, 1).decode()])
+    client.poll()
+    client.publish(f"tkp/{name}/state", [json.dumps({"level": 0.25})], True)
+    client.poll()
+
+
+def run() -> Iterator[Row]:
+    if not (servers.MOSQUITTO and Path("/proc/self/stat").exists()):
+        yield Row("A collector for 1000 nodes", "not measured: needs Linux and Mosquitto")
+        return
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        broker = stack.enter_context(servers.Mosquitto(folder))
+        pid = stack.enter_context(collecting(broker, folder)).pid
+        clients = []
+        for index in range(_CONNECTIONS):
+            address = (servers.LOOPBACK, broker.port)
+            clients.append(Client(_Stream(stack.enter_context(socket.create_connection(address)))))
+            clients[-1].log_in(f"fleet-{index}", None, None, ())
+            clients[-1].poll()
+
+        def has_every_row(name: str, rows: int) -> bool:
+            return text_of(folder / f"{name}.csv").count("\n") == rows + 1
+
+        wait_for(lambda: _publish(clients[0], "first", 0) or has_every_row("first", 1))  # type: ignore[func-returns-value]
+        began_s = time.monotonic()
+        for second in range(SECONDS):
+            if second == _SETTLING_S:
+                before = _usage(pid)
+            for node in range(NODES):
+                time.sleep(max(0, began_s + second + node / NODES - time.monotonic()))
+                _publish(clients[node % _CONNECTIONS], f"node-{node}", second)
+        after = _usage(pid)
+        time.sleep(1)
+        whole = sum(has_every_row(f"node-{node}", SECONDS) for node in range(NODES))
+    share, growth = (after[1] - before[1]) / (after[0] - before[0]), after[2] - before[2]
+    rate = NODES * (SECONDS - _SETTLING_S) / (after[0] - before[0])
+    yield Row("Records a second", f"{rate:,.0f}", "1000", rate >= 0.99 * NODES)
+    yield Row("  files that are whole a second after the last", str(whole), "1000", whole == NODES)
+    yield Row("  the collector's share of a core", f"{share:.0%}", "under 50 %", share < 0.5)
+    yield Row(
+        f"  its memory, and the growth over {SECONDS - _SETTLING_S} s",
+        f"{after[2] / 1e6:.0f} MB; {growth / 1e6:+.2f} MB",
+        "under 1 MB",
+        growth < _MOST_GROWTH_BYTES,
+    )

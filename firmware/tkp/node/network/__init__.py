@@ -1,0 +1,52 @@
+"""Wi-Fi, the time server and MQTT. Whatever waits is a generator, which the loop resumes."""
+
+import errno
+import gc
+
+from tkp.board import chip
+from tkp.errors import SettingsError
+
+STALL_WATCHDOG_US = 8_000_000  # While a step may hold up Python for seconds.
+_TLS_BUFFER_WORDS = (4250, 1150)
+_MOST_PIECES = 16
+
+staged: "list[str]" = []  # The pieces of new settings, until `set` takes them.
+_tls_room: "list[list[int]]" = []
+
+
+class Failure(Exception):
+    """Its arguments are a word for the cause, and a detail. The host has the sentences."""
+
+
+def cause_of(error: Exception) -> "tuple[str, str]":
+    if isinstance(error, Failure):
+        return error.args[0], error.args[1]
+    # Here a SettingsError can only be code that found no room.
+    if isinstance(error, (MemoryError, SettingsError)) or error.args[:1] == (errno.ENOMEM,):
+        return "memory", str(error)
+    return "closed" if isinstance(error, OSError) else "error", repr(error)
+
+
+def stage(text: str, is_first: bool) -> "dict[str, int]":
+    """New settings come ahead of `set` in pieces, as a certificate outgrows a command."""
+    if is_first or len(staged) == _MOST_PIECES:
+        staged.clear()
+    staged.append(text)
+    return {}
+
+
+def keep_tls_room() -> None:
+    """On an RP2, TLS takes two large buffers from the heap for each connection. This holds their
+    place in between, where there is one, so that nothing small settles in it."""
+    if chip.IS_RP2 and not _tls_room:
+        gc.collect()
+        try:
+            for words in _TLS_BUFFER_WORDS:
+                _tls_room.append([0] * words)
+        except MemoryError:
+            pass
+
+
+def free_tls_room() -> None:
+    while _tls_room:
+        _tls_room.pop().clear()  # That frees it at once, whatever still seems to point to it.

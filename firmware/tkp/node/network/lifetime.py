@@ -1,0 +1,82 @@
+"""Starts and ends the network around a node's set-up, as a Pico W has no room for both at once."""
+
+import gc
+
+from tkp.board import chip, memory
+from tkp.errors import SettingsError
+from tkp.node import documents
+from tkp.node.network import STALL_WATCHDOG_US, cause_of, free_tls_room, keep_tls_room
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from tkp.node.node import Node
+    from tkp.settings import Message
+
+# Each uses only those before it. Loaded in turn, they do not nest on an RP2's small stack.
+_CODE = ["tkp.node.dates"] + [
+    "tkp.node.network." + name
+    for name in ("wifi", "answers", "asking", "mqtt", "broker", "discovery", "reporter", "plug_in")
+]
+_SET_UP_BYTES = 50_000
+_AGAIN_S = 60
+_NAME_POOL_WORDS = 1950  # What MicroPython takes in one piece for its 1261st name.
+
+running: "Any" = None
+problem: "tuple[str, str] | None" = None  # Why it is not running.
+_tried_at_s = 0
+
+
+def make_room() -> None:
+    """Before a set-up. The alarm goes before the network."""
+    gc.collect()
+    if gc.mem_free() < _SET_UP_BYTES:  # type: ignore[attr-defined]
+        stop()
+
+
+def load(node: "Node", settings: "Message") -> "Any":
+    """The large pieces of the heap are set aside first, or the code would settle in them."""
+    spare: "list[int]" = []
+    if settings.get("tls") and chip.IS_RP2:
+        keep_tls_room()
+        try:
+            spare = [0] * _NAME_POOL_WORDS
+        except MemoryError:
+            pass
+    try:
+        return node.session.load(*_CODE)
+    except SettingsError:
+        spare.clear()
+        return node.session.load(*_CODE)
+    finally:
+        spare.clear()
+
+
+def start(node: "Node") -> None:
+    """Does nothing while it runs, or for a minute after it could not start."""
+    global running, problem, _tried_at_s
+    if running or (problem and 0 <= node.uptime.seconds - _tried_at_s < _AGAIN_S):
+        return
+    _tried_at_s = node.uptime.seconds
+    watchdog_us = node.monitor and node.settings and node.settings.watchdog_us
+    if watchdog_us:
+        node.watchdog.start(STALL_WATCHDOG_US)
+    try:
+        node.session.load("tkp.node.actions")  # While there is room, so that tools get answers.
+        settings = (documents.load("settings") or {})["network"]
+        running, problem = load(node, settings).Network(node, settings), None
+    except Exception as error:  # noqa: BLE001 - a node works without its network
+        stop()
+        problem = cause_of(error)
+    if watchdog_us:
+        node.watchdog.start(watchdog_us)
+
+
+def stop(radio_too: bool = False) -> None:
+    global running, problem
+    if running:
+        running.leave(radio_too)
+    running = problem = None
+    free_tls_room()
+    memory.unload(*_CODE)
