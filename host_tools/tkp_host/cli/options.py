@@ -135,7 +135,9 @@ sensor = click.option(
     help="The sensor's volts for one unit, such as 40mV/g. Levels are then in that unit.",
 )
 channel = click.option(
-    "--channel", metavar="N|NAME", help="The signal in a file, from 0.  [default: the first]"
+    "--channel",
+    metavar="N|NAME",
+    help="The signal in a file, from 0.  [default: the first that is no clock or constant]",
 )
 port = click.option(
     "--port",
@@ -151,8 +153,9 @@ plot = click.option("--plot", type=FILE, help="Write a picture: PNG, SVG or PDF.
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 signal = click.option(
     "--signal",
-    metavar="FILE|sine|am|ringdown|steps",
-    help="What the ADC of a virtual or emulated board sees.  [default: sine]",
+    metavar="NAME|FILE",
+    help="What the ADC of a virtual or emulated board sees: sine, am, radio, ringdown, steps, pump "
+    "or worn-pump, each also with +hum and +noise; or a file.  [default: sine]",
 )
 fast = click.option("--fast", is_flag=True, help="Run a virtual board without real-time pacing.")
 flash = click.option(

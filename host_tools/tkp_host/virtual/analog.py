@@ -11,13 +11,12 @@ from tkp_host.boards import BoardSpec
 from tkp_host.virtual.faults import Faults
 from tkp_host.virtual.flash import stored_acquisition
 from tkp_host.virtual.loopback import RcLoop
-from tkp_host.virtual.signals import RAIL_V, Floats, Source, Tone, to_codes
+from tkp_host.virtual.signals import RAIL_V, Floats, Source, Tone, noise, to_codes
 from tkp_host.virtual.target import wire
 
 _KEPT_CHANGES = 200_000
 _OUTPUT_KINDS = {wire.LEVEL: ("level", 1), wire.PWM: ("pwm", 65535), wire.DAC: ("dac", 255)}
 _TEMPERATURE_SENSOR_V = 0.706
-_NOISE_PAGE = 4096
 
 
 class OutputChange(NamedTuple):
@@ -161,7 +160,7 @@ class Analog:
                 return np.full(count, RAIL_V if pull == wire.PULL_UP else 0.0)
             drift_v = 0.7 + 0.25 * np.sin(2 * np.pi * 0.3 * time_s)
             hum_v = 0.15 * np.sin(2 * np.pi * faults.hum_hz * time_s)
-            return drift_v + hum_v + 0.01 * _noise(first, count)
+            return drift_v + hum_v + 0.01 * noise(first, count)
         volts = source.volts(first, count, rate_hz * (1 + faults.clock_error_ppm * 1e-6))
         if faults.no_bias and not is_i2s:
             volts = volts - source.centre_v
@@ -170,15 +169,8 @@ class Analog:
             volts = self._loop.volts(board_time_s, None if self._only_loop else volts)
         if faults.hum_v:
             volts = volts + faults.hum_v * np.sin(2 * np.pi * faults.hum_hz * time_s)
-        return volts + faults.noise_v * _noise(first, count) if faults.noise_v else volts
+        return volts + faults.noise_v * noise(first, count) if faults.noise_v else volts
 
 
 def _hertz(micro_hertz: object) -> float | None:
     return micro_hertz / 1e6 if isinstance(micro_hertz, int) and 0 < micro_hertz < 1e15 else None
-
-
-def _noise(first: int, count: int) -> Floats:
-    """Unit Gaussian noise that depends only on the index."""
-    pages = range(first // _NOISE_PAGE, (first + count - 1) // _NOISE_PAGE + 1)
-    noise = [np.random.default_rng(page).standard_normal(_NOISE_PAGE) for page in pages]
-    return np.concatenate(noise)[first % _NOISE_PAGE :][:count]

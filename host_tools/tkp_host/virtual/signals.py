@@ -18,8 +18,9 @@ FILE_PEAK = 0.9
 RATE_TOLERANCE = 1e-3
 DEFAULT_SAMPLES_PER_CYCLE = 20
 
-_WITH_HUM = "+hum"
 _HUM_V, _HUM_HZ = 0.005, 50
+_NOISE_V = 0.002
+_NOISE_PAGE = 4096
 _STEP_LEVELS_V = np.array([0.2, 1.0, 0.5, 0.8])
 _TAPS = np.arange(-11, 13)
 _PHASES = 4096
@@ -27,10 +28,24 @@ _PHASES = 4096
 # Peak volts against time, which is counted in beats.
 SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "sine": np.ones_like,
-    "am": lambda beats: 0.6 + 0.3 * np.sin(2 * np.pi * beats),
+    "am": lambda beats: 0.6 + 0.3 * _sine(beats),
+    "radio": lambda beats: 0.6 + 0.24 * _sine(110 * beats) + 0.12 * _sine(625 * beats),
     "ringdown": lambda beats: np.exp(-(beats % 4)),
     "steps": lambda beats: _STEP_LEVELS_V[beats.astype(np.int64) % len(_STEP_LEVELS_V)],
 }
+# The peak volts with which a pit in the bearing's outer race rings the housing.
+PUMPS = {"pump": 0.0, "worn-pump": 0.06}
+
+
+def _sine(turns: Floats) -> Floats:
+    return np.sin(2 * np.pi * (turns % 1))
+
+
+def noise(first: int, count: int, *seed: int) -> Floats:
+    """Unit Gaussian noise that depends only on the index and the seed."""
+    pages = range(first // _NOISE_PAGE, (first + count - 1) // _NOISE_PAGE + 1)
+    draws = [np.random.default_rng([page, *seed]).standard_normal(_NOISE_PAGE) for page in pages]
+    return np.concatenate(draws)[first % _NOISE_PAGE :][:count]
 
 
 # Erratum RP2040-E11, in counts. Measured chips have 8.7 to 11 for each of the four.
@@ -73,15 +88,27 @@ class Source:
         """Follow the settings of the next stream. Only a built-in signal does."""
 
 
-class Tone(Source):
-    """A carrier with one of the built-in envelopes, and `hum_v` of the mains."""
+class BuiltIn(Source):
+    """A swing about the centre, with `hum_v` of the mains and `noise_v` RMS of white noise."""
 
-    def __init__(
-        self, shape: str, tone_hz: float | None, centre_v: float, hum_v: float = 0
-    ) -> None:
+    hum_v = noise_v = 0.0
+
+    def volts(self, first: int, count: int, rate_hz: float) -> Floats:
+        time_s = np.arange(first, first + count) / rate_hz
+        volts = self.centre_v + self._swing(first, time_s, rate_hz)
+        if self.hum_v:
+            volts += self.hum_v * _sine(_HUM_HZ * time_s)
+        return volts + self.noise_v * noise(first, count, 1) if self.noise_v else volts
+
+    def _swing(self, first: int, time_s: Floats, rate_hz: float) -> Floats:
+        raise NotImplementedError
+
+
+class Tone(BuiltIn):
+    """A carrier with one of the built-in envelopes."""
+
+    def __init__(self, shape: str, tone_hz: float | None) -> None:
         self.shape = shape
-        self.hum_v = hum_v
-        self.centre_v = centre_v
         self._pinned_hz = tone_hz
         self._tuned_hz: float | None = None
 
@@ -96,11 +123,32 @@ class Tone(Source):
         beat_s = max(0.25, 100 / self.tone_hz(rate_hz))
         return SHAPES[self.shape](np.asarray(time_s, dtype=np.float64) / beat_s)
 
-    def volts(self, first: int, count: int, rate_hz: float) -> Floats:
-        time_s = np.arange(first, first + count) / rate_hz
-        phase = 2 * np.pi * (time_s * self.tone_hz(rate_hz) % 1)
-        volts = self.centre_v + self.amplitude(time_s, rate_hz) * np.sin(phase)
-        return volts + self.hum_v * np.sin(2 * np.pi * _HUM_HZ * time_s) if self.hum_v else volts
+    def _swing(self, first: int, time_s: Floats, rate_hz: float) -> Floats:
+        return self.amplitude(time_s, rate_hz) * _sine(time_s * self.tone_hz(rate_hz))
+
+
+class Pump(BuiltIn):
+    """An accelerometer on a pump. Like a real machine, it does not follow a stream's carrier."""
+
+    SHAFT_HZ = 1461 / 60
+    GEAR_TEETH = 31
+    IMPACTS_HZ = 87.3  # The outer race, under 9 balls of 0.3126 on a pitch of 1.537.
+    RESONANCE_HZ, RING_S = 4000, 0.001
+    SHAFT_V, GEAR_V, FLOW_V = 0.4, 0.2, 0.02
+
+    def __init__(self, impact_v: float) -> None:
+        self._impact_v = impact_v
+
+    def _swing(self, first: int, time_s: Floats, rate_hz: float) -> Floats:
+        turns = self.SHAFT_HZ * time_s
+        since_impact_s = time_s % (1 / self.IMPACTS_HZ)
+        ringing = np.exp(-since_impact_s / self.RING_S) * _sine(self.RESONANCE_HZ * since_impact_s)
+        return (
+            self.SHAFT_V * _sine(turns)
+            + self.GEAR_V * _sine(self.GEAR_TEETH * turns)
+            + self.FLOW_V * noise(first, len(time_s), 2)
+            + self._impact_v * ringing
+        )
 
 
 class Recording(Source):
@@ -156,19 +204,29 @@ def open_signal(
         return spec
     if not isinstance(spec, str | Path):
         return Recording(_checked(spec, "the signal"), fs, centre_v)
-    if isinstance(spec, str) and (shape := spec.removesuffix(_WITH_HUM)) in SHAPES:
-        source = Tone(shape, tone, centre_v, 0 if shape == spec else _HUM_V)
+    if isinstance(spec, str) and (source := _built_in(spec, tone)):
+        source.centre_v = centre_v
         source.tune(None, fs)
         return source
     if not Path(spec).exists():
         raise SettingsError(
-            f"there is no signal {str(spec)!r}: use {', '.join(SHAPES)} or a file's path"
+            f"there is no signal {str(spec)!r}: use {', '.join([*SHAPES, *PUMPS])}, "
+            "each also with +hum and +noise, or a file's path"
         )
     recording = read(spec, channel, fs=fs)
     swing = _checked(recording.samples, str(spec))
     swing -= swing.mean()
     gain = FILE_PEAK * (high_v - centre_v) / (np.abs(swing).max() or 1.0)
     return Recording(centre_v + gain * swing, recording.fs, centre_v)
+
+
+def _built_in(spec: str, tone_hz: float | None) -> BuiltIn | None:
+    name, *extras = spec.split("+")
+    if name not in SHAPES | PUMPS or set(extras) - {"hum", "noise"}:
+        return None
+    source = Tone(name, tone_hz) if name in SHAPES else Pump(PUMPS[name])
+    source.hum_v, source.noise_v = _HUM_V * ("hum" in extras), _NOISE_V * ("noise" in extras)
+    return source
 
 
 def _checked(samples: NDArray, name: str) -> Floats:

@@ -15,6 +15,14 @@ def test_a_built_in_depends_on_the_index_alone_and_stays_in_range(name):
     assert 0.85 < np.abs(whole - 1.65).max() <= 1 + 1e-9
 
 
+def test_hum_and_noise_are_added_by_name_and_depend_on_the_index_alone():
+    plain, dirty = open_signal("pump"), open_signal("pump+noise+hum")
+    whole = dirty.volts(0, 16_000, 8000)
+    assert np.array_equal(whole[777:9777], dirty.volts(777, 9000, 8000))
+    hum = 0.005 * np.sin(2 * np.pi * 50 * np.arange(16_000) / 8000)
+    assert np.std(whole - plain.volts(0, 16_000, 8000) - hum) == pytest.approx(0.002, rel=0.03)
+
+
 def test_a_tone_follows_the_carrier_unless_pinned():
     free, pinned = open_signal("sine"), open_signal("sine", tone=100)
     for source in (free, pinned):
@@ -43,6 +51,7 @@ def test_another_rate_resamples_in_time():
     ("spec", "error", "words"),
     [
         ("sinus", SettingsError, "'sinus': use sine"),
+        ("sine+hiss", SettingsError, "also with .hum and .noise"),
         (np.array([1, np.nan]), InputError, "nan at sample 1"),
         (np.zeros((2, 2)), InputError, "one channel"),
     ],
