@@ -31,9 +31,12 @@ _MARKS = 16
 
 class _Tally(Sink):
     """Counts samples, lost ones too. In each slice of time it marks the block that came soonest
-    after its last sample: that pair of count and time is free of the main loop's delays."""
+    after its last sample: that pair of count and time is free of the main loop's delays. Beside
+    a second core the blocks are too few for that, so what waits in the ring counts too."""
 
-    def __init__(self, fs_uhz: int, slice_us: int) -> None:
+    def __init__(self, acquisition: "Any", slice_us: int) -> None:
+        fs_uhz = acquisition.sampler.fs_uhz
+        self._unread = acquisition.sampler.unread if acquisition.cores == 2 else None
         self.counts = array("i", [0] * _MARKS)
         self.times_us = array("i", [0] * _MARKS)
         self._period_q4 = 16 * MICRO * MICRO // fs_uhz
@@ -42,16 +45,21 @@ class _Tally(Sink):
         self._began_us = ticks_us()
 
     def on_loss(self, values: int, samples: int) -> None:
+        if not self._unread:
+            self._samples += samples
+
+    def on_unseen(self, samples: int) -> None:
         self._samples += samples
 
     def on_block(self, acquisition: Acquisition) -> None:
         self._samples += acquisition.samples
+        count = self._samples + (self._unread() if self._unread else 0)
         now_us = ticks_diff(ticks_us(), self._began_us)
         mark = now_us // self._slice_us
         if 0 <= mark < _MARKS:
-            gained_us = (self._samples - self.counts[mark]) * self._period_q4 >> 4
+            gained_us = (count - self.counts[mark]) * self._period_q4 >> 4
             if not self.counts[mark] or gained_us >= now_us - self.times_us[mark]:
-                self.counts[mark] = self._samples
+                self.counts[mark] = count
                 self.times_us[mark] = now_us
 
 
@@ -67,7 +75,7 @@ def _tally(session: "Session", slice_us: "int | None" = None) -> "Message":
             marks = [mark for mark in zip(sink.counts, sink.times_us) if mark[0]]
     if slice_us is not None:
         check_whole("slice_us", slice_us, 1000, MICRO)
-        acquisition.sinks.append(_Tally(acquisition.sampler.fs_uhz, slice_us))
+        acquisition.sinks.append(_Tally(acquisition, slice_us))
     return {"marks": marks}
 
 

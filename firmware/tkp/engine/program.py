@@ -116,6 +116,18 @@ def on_second_core(acquisition: "Acquisition", away_ms: int) -> SecondCore:
     return SecondCore(sampler, program, core, acquisition.description)
 
 
+def give_codes_the_whole_ring(engine: SecondCore) -> None:
+    """Raw samples wait there until the link takes them, so the values move to a ring of their own.
+    The engine must not be running."""
+    sampler, program = engine.sampler, engine._program
+    if sampler.ring < len(sampler.codes):
+        program.values = array("i", range(program.ring_values))
+        program.outputs[_VALUES_START] = start = uctypes.addressof(program.values)
+        program.outputs[_VALUES_END] = start + 4 * program.ring_values
+        program.engine[_RING] = len(sampler.codes)
+        sampler.use_ring(len(sampler.codes), ROUND_US)
+
+
 def _lay_out(chain: "Any", codes: "Any", samples: int, values: "Any", size: int) -> "Any":
     """It holds on to all that it gives an address of."""
     thumb, address, plan = kernels.load("thumb"), uctypes.addressof, chain.plan

@@ -143,7 +143,10 @@ class SecondCore(Acquisition):
     def rest_us(self) -> int:
         if self._is_behind:
             return 0
-        return ROUND_US if self.one_code_in > 1 else self.sampler.rest_us()
+        if self.one_code_in > 1:
+            return ROUND_US
+        self.sampler.backlog = self.sampler.unread()  # Sending may have taken half a round.
+        return self.sampler.rest_us()
 
     def set_limits(self, alarms: int, limits: "tuple[int, ...]") -> None:
         """Before the start: the latched alarms, and the slots from RAISE_ABOVE to RUN."""

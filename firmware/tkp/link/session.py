@@ -127,6 +127,9 @@ class Session:
         self._stop_sampling()
         self.console.may_wait = self.acquisition.cores == 2 and not self.owner
         with memory.RoomFor("the stream's frames"):
+            if raw and self.console.may_wait:
+                self.load("tkp.engine.program").give_codes_the_whole_ring(self.acquisition)
+                memory.unload(*_LOADED_BY_SET_UP)
             publisher = memory.load("tkp.link.publisher").Publisher(
                 self.acquisition, self.console, self.framer, stream, values, first_index
             )

@@ -127,7 +127,7 @@ class DmaSampler(Sampler):
                 trigger=channel is self._first,
             )
         self._batch = min(self._batch, self.block)
-        self.read = self._backlog = 0
+        self.read = self.backlog = 0
 
     def convert(self) -> None:
         self._looked_ms = ticks_ms()
@@ -166,7 +166,7 @@ class DmaSampler(Sampler):
             self.missed = backlog - self.ring // 4
             self.read = self.read + self.missed & TRANSFER_COUNT - 1
             backlog = self.ring // 4
-        self._backlog = backlog
+        self.backlog = backlog
         if backlog + backlog < self._batch:
             return 0
         self.offset = offset = self.read & self.ring - 1
@@ -176,11 +176,11 @@ class DmaSampler(Sampler):
     def release(self, count: int) -> bool:
         backlog = self.unread()
         self.read = self.read + count & TRANSFER_COUNT - 1
-        self._backlog = backlog - count
+        self.backlog = backlog - count
         return backlog <= self._safe_backlog
 
     def rest_us(self) -> int:
-        wanted = self._batch - self._backlog
+        wanted = self._batch - self.backlog
         return wanted * self._period_us_q4 >> 4 if wanted > 0 else 0
 
     def unread(self) -> int:
@@ -206,7 +206,7 @@ class DmaSampler(Sampler):
         dropped = max(1, due - (self._marked_count - count & TRANSFER_COUNT - 1))
         self.missed = self._marked_count - self.read + dropped
         self.read = self._marked_count & TRANSFER_COUNT - 1
-        self._backlog = 0
+        self.backlog = 0
         self.has_overflowed = True
 
     def _counts_passed(self, now_ms: int, backlog: int) -> int:

@@ -17,7 +17,7 @@ _CAVEATS = {
     "virtual": "This board is virtual: the firmware ran on the PC, on a model of the chip. Rates, "
     "throughput and the loopback are the model's, and say nothing about a real board's speed.",
     "emulated": "This board is emulated. Its cycles are counted, with flash-cache misses but with "
-    "no waits for the bus, and its ADC is ideal.",
+    "no waits for the bus, and its ADC has no noise.",
 }
 _INDENT = " " * 28
 

@@ -16,6 +16,7 @@ CHECKS = [
     "kernels",
     "float_chain",
     "stream",
+    "second_core",
     "sample_count",
     "sample_rate",
     "highest_rate",
@@ -47,10 +48,11 @@ def results_of(done):
 def test_every_virtual_board_is_accepted(board, tmp_path):
     done = accept("--port", "virtual", "--board", board, "--json")
     checks = [*CHECKS, "dma"] if board.startswith("esp32") else CHECKS
-    assert results_of(done) == dict.fromkeys(checks, "pass") | {"cycles": "not shown"}
+    not_shown = dict.fromkeys(["second_core", "cycles"], "not shown")
+    assert results_of(done) == dict.fromkeys(checks, "pass") | not_shown
     report = (tmp_path / "tkp-report.txt").read_text(encoding="utf-8")
     assert f"{builtin_boards()[board].title} (virtual)" in report
-    assert f"ACCEPTED: {len(checks) - 1} passed, 0 failed, 1 not shown." in report
+    assert f"ACCEPTED: {len(checks) - 2} passed, 0 failed, 2 not shown." in report
     assert "say nothing about a real board's speed" in " ".join(report.split())
 
 
@@ -72,9 +74,10 @@ def test_a_virtual_board_without_viper_is_not_held_to_a_speed(tmp_path, monkeypa
 
 @pytest.mark.emulator
 @pytest.mark.timeout(600)
-def test_the_emulated_pico_shows_its_cycles():
-    done = accept("--port", "emulator", "--only", "tables or cycles or loopback", "--json")
-    assert results_of(done) == {"tables": "pass", "cycles": "pass", "loopback": "not shown"}
+def test_the_emulated_pico_shows_its_cycles_and_its_second_core():
+    passed = ["tables", "second_core", "cycles"]
+    done = accept("--port", "emulator", "--only", " or ".join([*passed, "loopback"]), "--json")
+    assert results_of(done) == dict.fromkeys(passed, "pass") | {"loopback": "not shown"}
 
 
 def test_a_real_port_drives_no_pin_unasked_and_a_missing_jumper_fails(tmp_path):

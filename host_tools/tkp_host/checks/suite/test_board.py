@@ -93,10 +93,7 @@ def test_sample_count(meter: Meter, measured: Note) -> None:
 
 def test_sample_rate(meter: Meter, measured: Note) -> None:
     if meter.kind == "emulated":
-        rate, clock = (
-            timing.tally(meter).rate,
-            "by the emulated timer, which may fall behind",
-        )
+        rate, clock = timing.tally(meter).rate, "by the emulated timer"
     else:
         rate, clock = timing.rate_against_pc(meter), "by the PC's clock"
     text = (
