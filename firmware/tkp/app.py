@@ -27,7 +27,7 @@ _ENOENT = 2
 # Each of these modules has `command(session, ...)`, and costs no RAM until that is sent.
 _ON_DEMAND = {
     "baud": "tkp.commands.baud",
-    "calibrate": "tkp.calibration",
+    "calibrate": "tkp.commands.calibrate",
     "inject": "tkp.commands.inject",
     "node": "tkp.node.plug_in",
     "probe": "tkp.commands.probe",
@@ -93,8 +93,8 @@ class App(Session):
         super()._use_sampler(sampler)
         self.calibration = None
         if sampler.pin is not None and _may_exist(NODE_FOLDER + "/calibration"):
-            self.calibration = memory.load("tkp.calibration").apply(sampler)
-            memory.unload("tkp.calibration")
+            self.calibration = memory.load("tkp.commands.calibrate").apply(sampler)
+            memory.unload("tkp.commands.calibrate")
 
 
 def _may_exist(path: str) -> bool:

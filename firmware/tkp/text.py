@@ -6,12 +6,13 @@ import sys
 
 from micropython import const
 
-from tkp.board import chip
+from tkp.board import chip, memory
 from tkp.clock import ticks_diff, ticks_us
 from tkp.errors import SettingsError
 from tkp.link.console import Console, is_ready, poller
 from tkp.link.loop import Loop
 from tkp.link.outbox import Outbox
+from tkp.link.sensor import parse_sensor
 from tkp.link.text_lines import GAP, ArduinoLines, CsvLines, TeleplotLines
 from tkp.plan.checks import MAX_DECIMATE, check_number, check_rate
 from tkp.prepare import prepare
@@ -76,7 +77,7 @@ class Printer:
         self.console.outbox = Outbox(_OUTBOX_BYTES)
         self.loop = Loop(self.console)
         checked = _settings(fs, carrier, **settings)
-        self.lines = STYLES[style](self.console.outbox, checked.frequency)
+        self.lines = STYLES[style](self.console.outbox, checked.frequency, checked.sensor)
         checked.decimate = self._decimate(checked, rate)
         self._input = poller(sys.stdin, select.POLLIN)
         self._read_into: "Any" = sys.stdin.buffer.readinto  # type: ignore[union-attr]
@@ -122,6 +123,9 @@ class Printer:
 
     def _use_sampler(self, sampler: "Sampler") -> None:
         self.loop.sampler = sampler
+        if sampler.pin is not None:
+            memory.load("tkp.commands.calibrate").apply(sampler)
+            memory.unload("tkp.commands.calibrate", "tkp.node.documents")
 
     def _wait(self) -> None:
         self.loop.pace()
@@ -147,9 +151,9 @@ class Printer:
 
 
 def run(fs: float, carrier: "float | None" = None, **options: "Any") -> None:
-    """Prints the envelope in volts until Ctrl-C. Frequencies are in hertz; None measures the
-    carrier. The options are `style`, `rate`, `pin`, `i2s`, `gain`, `lag`, `bias` (volts), `band`,
-    `cull`, `frequency`, `math` and `sampler`.
+    """Prints the envelope until Ctrl-C, in volts or the unit of `sensor`. Frequencies are in
+    hertz; None measures the carrier. The other options are `style`, `rate`, `pin`, `i2s`, `gain`,
+    `lag`, `bias` (volts), `band`, `cull`, `frequency`, `math`, `sampler` and `linearise`.
     """
     printer = Printer(fs, carrier, **options)
     try:
@@ -175,6 +179,7 @@ def _settings(
     math: str = "int",
     sampler: str = "auto",
     linearise: bool = True,
+    sensor: "str | None" = None,
 ) -> Settings:
     check_rate(fs)
     return Settings(
@@ -193,6 +198,7 @@ def _settings(
             "math": math,
             "sampler": sampler,
             "linearise": linearise,
+            "sensor": None if sensor is None else parse_sensor(sensor),
         }
     )
 

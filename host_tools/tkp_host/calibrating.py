@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tkp.calibration import HIGHEST_GAIN_PPM, LOWEST_GAIN_PPM
+from tkp.commands.calibrate import HIGHEST_GAIN_PPM, LOWEST_GAIN_PPM
 from tkp.words import MICRO
 from tkp_host.block import Flag, RawSamples, longest_run
 from tkp_host.capture.in_memory import Captured

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
-from tkp.sensor import parse_sensor
+from tkp.link.sensor import parse_sensor
 from tkp.words import MICRO
 from tkp_host.errors import SettingsError
 from tkp_host.printable import printable

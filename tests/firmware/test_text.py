@@ -96,6 +96,22 @@ def test_the_example_runs_as_main_py_and_the_tools_still_get_in(tmp_path, runtim
                 assert list(connected.stream(2000, 100, seconds=0.1))
 
 
+def test_values_have_the_sensors_unit_and_the_stored_gain():
+    with terminal("pico2") as board:
+        entry = "{'gain_ppm': 1500000, 'frequency_uhz': 100, 'date': '2026-01-01'}"
+        store = f"from tkp.node import documents as d; d.store('calibration', {{'26': {entry}}})\r"
+        board.port.write(store.encode())
+        board.until(">>> ")
+        for style, readers in READERS.items():
+            board.start(f"2000, 100, style={style!r}, sensor='4mV/m/s^2'")
+            text = board.lines(4)
+            board.interrupt()
+            assert "envelope_m_per_s_sq" in text
+            for series in (read(text) for read in readers):
+                values = series.get("envelope_m_per_s_sq") or series["envelope"]  # Or by position.
+                np.testing.assert_allclose(values, 375, rtol=2e-3)
+
+
 def test_a_tiny_value_has_no_exponent():
     faint = 1.65 + np.where(np.arange(40_000) % 4000 == 0, 0.001, 0)
     with terminal(signal=faint) as board:

@@ -88,6 +88,8 @@ def test_the_gain_outlasts_the_power_and_damage_is_never_taken_for_none(tmp_path
     report = tkp_json("stream", *where, "--seconds", 0.1)
     assert report["calibration"]["gain"] == stored["gain"]
     assert report["mean"] == pytest.approx(1.05, rel=0.001)
+    findings = tkp_json("doctor", "--port", "virtual", "--flash", tmp_path)["findings"]
+    assert (findings[1]["check"], findings[1]["figures"]["gain"]) == ("calibration", stored["gain"])
 
     file.write_bytes(file.read_bytes().replace(b": 10", b": 11"))
     assert "calibration file is damaged" in tkp("stream", *where, "--json", status=1).stderr

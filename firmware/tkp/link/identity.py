@@ -9,7 +9,7 @@ import machine
 
 from tkp import kernels
 from tkp.board import chip
-from tkp.link.protocol import PROTOCOL_VERSION
+from tkp.link.protocol import FIRST_RELEASE, PROTOCOL_VERSION
 from tkp.version import VERSION
 
 TYPE_CHECKING = False
@@ -24,7 +24,8 @@ def identity() -> "Message":
     defaults = _defaults()
     return {
         "protocol": PROTOCOL_VERSION,
-        "firmware": VERSION,
+        "firmware": FIRST_RELEASE,  # Its tools refuse a board that says anything else here.
+        "release": VERSION,
         "micropython": "%d.%d.%d" % sys.implementation.version[:3],
         "machine": chip.MACHINE,
         "chip": chip.NAME,

@@ -3,6 +3,7 @@
 import binascii
 import json
 
+FIRST_RELEASE = "0.1.0"  # The oldest that speaks this protocol.
 PROTOCOL_VERSION = 1
 
 # Board to host: a zero, COBS(version, kind, body, CRC-32), and at least one more zero.

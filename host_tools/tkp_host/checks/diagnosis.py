@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from tkp.version import VERSION
+from tkp_host.calibrating import calibrations
 from tkp_host.checks import dma, exactness, speed
 from tkp_host.checks.meter import Meter
 from tkp_host.checks.wiring import InputState, look_at_input
@@ -39,6 +41,10 @@ def failure(check: str, error: Exception) -> Finding:
 
 def examine(meter: Meter) -> Iterator[Finding]:
     yield _versions(meter)
+    if meter.board.info.firmware == VERSION:
+        yield from _calibration(meter)
+    else:
+        yield Finding("firmware", "note", f"it is older than {VERSION}", "run `tkp deploy`")
     if meter.is_node:
         yield Finding(
             "node",
@@ -69,10 +75,11 @@ def _versions(meter: Meter) -> Finding:
     info = meter.board.info
     oldest = ".".join(map(str, OLDEST_MICROPYTHON))
     model = "" if meter.kind == "real" else f" ({meter.kind})"
+    tools = " and tools" if info.firmware == VERSION else ""
     return judged(
         "versions",
         tuple(map(int, info.micropython.split("."))) >= OLDEST_MICROPYTHON,
-        f"{meter.board.spec.title}{model}, MicroPython {info.micropython}, firmware and tools "
+        f"{meter.board.spec.title}{model}, MicroPython {info.micropython}, firmware{tools} "
         f"{info.firmware}",
         f"the firmware needs MicroPython {oldest} or later: run `tkp flash`, then `tkp deploy`",
         board=meter.board.spec.name,
@@ -80,6 +87,21 @@ def _versions(meter: Meter) -> Finding:
         micropython=info.micropython,
         firmware=info.firmware,
     )
+
+
+def _calibration(meter: Meter) -> Iterator[Finding]:
+    """Nothing, on a board that has none."""
+    try:
+        inputs = calibrations(meter.board)
+    except BoardError as error:
+        yield failure("calibration", error)
+        return
+    for pin, entry in inputs.items():
+        text = (
+            f"pin {pin} has a gain of {entry['gain']:.4f}, measured at "
+            f"{with_prefix(entry['frequency_hz'], 'Hz')} on {entry['date']}"
+        )
+        yield Finding("calibration", "ok", text, "", {"pin": pin, **entry})
 
 
 def _memory(meter: Meter) -> Finding:

@@ -89,8 +89,11 @@ class Board:
         self._number = secrets.randbits(8)
         try:
             identity = wake(self.channel)
-            _check_version(identity, port)
+            identity["firmware"] = identity.get("release", identity.get("firmware"))
+            _check_version(identity["firmware"], port)
             self.info = BoardInfo.from_reply(identity)
+            if self.info.firmware != VERSION:
+                self.channel.old_firmware = _old_firmware(self.info.firmware)
             self.spec = spec or match_board(self.info.machine, self.info.chip)
             self.channel.sends_heartbeats = identity["heartbeat"]
             if identity["state"] == protocol.RUNNING:  # Its host died.
@@ -241,7 +244,11 @@ class Board:
 
     def configure(self, message: dict[str, Any]) -> StreamInfo:
         """Readies the board for `start`, with a message such as `message_for` makes."""
-        return StreamInfo.from_reply(self.channel.command("configure", **message))
+        info = StreamInfo.from_reply(self.channel.command("configure", **message))
+        if self.channel.old_firmware:
+            note = f"nothing checks that the carrier fits the signal: {self.channel.old_firmware}"
+            info = replace(info, notes=(*info.notes, note))
+        return info
 
     def values_to_send(self, info: StreamInfo, seconds: float | None) -> int | None:
         limits = [] if seconds is None else [round(seconds * info.fs_hz)]
@@ -282,12 +289,16 @@ class Board:
             stream.close()
 
 
-def _check_version(identity: dict[str, Any], port: str) -> None:
-    if identity.get("firmware") != VERSION:
+def _check_version(firmware: object, port: str) -> None:
+    if firmware not in (protocol.FIRST_RELEASE, VERSION):
         raise BoardError(
-            f"the board on {port} has firmware {identity.get('firmware')} and these tools are "
-            f"{VERSION}: run `tkp deploy`"
+            f"the board on {port} has firmware {firmware} and these tools are {VERSION}: run "
+            "`tkp deploy`"
         )
+
+
+def _old_firmware(firmware: str) -> str:
+    return f"the board has firmware {firmware}, and `tkp deploy` installs {VERSION}"
 
 
 def _with_note(info: StreamInfo, failed: list[int], baud: int) -> StreamInfo:

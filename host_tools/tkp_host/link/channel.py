@@ -59,6 +59,7 @@ class Channel:
         self.frames: deque[bytes] = deque()
         self.heard_at_s = self.clock_s()
         self.sends_heartbeats = False
+        self.old_firmware = ""  # A remark for each refusal, which that may well be the cause of.
         self.baud = BAUD_RATE
         self._serial = open_port(port)
         self._serial.timeout = _READ_S
@@ -79,7 +80,9 @@ class Channel:
             self._write_line(line)
             if (reply := self.await_reply(_RETRY_S)) is not None:
                 if "error" in reply:
-                    raise (SettingsError if reply.get("usage") else BoardError)(reply["error"])
+                    remark = f" ({self.old_firmware})" if self.old_firmware else ""
+                    refusal = SettingsError if reply.get("usage") else BoardError
+                    raise refusal(f"{reply['error']}{remark}")
                 return reply
             self._writes_slowly |= len(line) > _PIECE_BYTES
             if self.baud != BAUD_RATE:  # After a silence the board goes back to the usual rate.

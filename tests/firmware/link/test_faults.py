@@ -413,6 +413,20 @@ def test_missing_or_mismatched_firmware_says_to_deploy(tmp_path):
             tkp_host.connect("virtual", flash=tmp_path)
 
 
+def test_tools_and_firmware_of_both_releases_go_together(tmp_path):
+    with tkp_host.connect("virtual") as board:
+        assert board.channel.command("identify")["firmware"] == "0.1.0"  # Or its tools refuse.
+        assert board.info.firmware == tkp_host.__version__
+        assert not board.stream(8000, 500).info.notes
+    (tmp_path / "main.py").write_text(
+        "import tkp.link.identity as i; i.VERSION='0.1.0'\nimport tkp.app\ntkp.app.run()\n"
+    )
+    with tkp_host.connect("virtual", flash=tmp_path) as board:
+        assert "has firmware 0.1.0, and `tkp deploy`" in board.stream(8000, 500).info.notes[0]
+        with pytest.raises(tkp_host.TkpError, match=r"has firmware 0\.1\.0, and `tkp deploy`"):
+            board.channel.command("configure", fs_uhz=8 * 10**9, newer_setting=1)
+
+
 def test_a_users_program_is_interrupted_and_its_text_is_shown(tmp_path):
     (tmp_path / "main.py").write_text("import time\nwhile 1: print('mine'); time.sleep_ms(50)\n")
     heard = []

@@ -56,7 +56,7 @@ def test_every_problem_is_listed_with_its_remedy(tmp_path):
     faults = Faults(no_bias=True, micropython_version=(1, 27, 0))
     with planted(tmp_path, wrong_entry("ARCTANGENT", 3), faults=faults) as board:
         text = " ".join(doctor("--port", board.port, status=1).stdout.split())
-    assert "MicroPython 1.27.0, firmware and tools 0.1.0 Remedy: the firmware needs" in text
+    assert "MicroPython 1.27.0, firmware and tools 0.2.0 Remedy: the firmware needs" in text
     assert "entry 3 of the table ARCTANGENT is 1955, not 1954 Remedy: run `tkp deploy`" in text
     assert "problem input pin 26 has no bias" in text
     assert "ok sampler holds 500 kS/s" in text

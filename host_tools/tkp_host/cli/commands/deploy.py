@@ -9,7 +9,7 @@ from tkp.version import VERSION
 from tkp_host.boards import load_board
 from tkp_host.cli import feedback, options
 from tkp_host.connection import EMULATOR_PATIENCE, connect, open_target
-from tkp_host.errors import SettingsError
+from tkp_host.errors import BoardError, SettingsError
 from tkp_host.install.compiler import Target
 from tkp_host.install.deploy import LIVE, Deployment, deploy
 from tkp_host.install.remote import Remote
@@ -51,7 +51,12 @@ def command(
                 may_replace_main=lambda: yes or (not keep_main and feedback.ask(_QUESTION)),
                 progress=progress,
             )
-        connect(device, patience=patience).close()  # starts the firmware, and checks its answer
+        with connect(device, patience=patience) as running:  # This starts the firmware.
+            if running.info.firmware != VERSION:
+                raise BoardError(
+                    f"the board still runs firmware {running.info.firmware}: remove the other "
+                    "copy of the folder `tkp` from it, which hides /lib/tkp"
+                )
 
     click.echo(_report(done, source), err=as_json)
     if as_json:

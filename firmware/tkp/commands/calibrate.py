@@ -1,4 +1,4 @@
-"""Each input's gain, as `tkp calibrate` has measured it. A board with none never loads this."""
+"""Each input's gain, as `tkp calibrate` has measured it."""
 
 from tkp.errors import SettingsError, TkpError
 from tkp.node import documents
