@@ -20,6 +20,7 @@ from benchmarks.machine_code import EmulatedKernels, run_chain
 from benchmarks.machine_code.mpy import compiled_names
 from tests.support import chain_cases
 from tests.support.chain_cases import FS, square
+from tests.support.lines import envelope, line_plans, rough_envelope, run_bank
 from tests.support.processors import start
 from tkp import kernels
 from tkp.chain import make_chain
@@ -28,6 +29,7 @@ from tkp.kernels import slots
 from tkp.plan import tables
 from tkp.plan.checks import MAX_DECIMATE
 from tkp_host.reference import IntegerChain
+from tkp_host.reference.lines import line_readings
 
 FLAVOURS = ["thumb armv6m", "thumb armv7emsp", "viper armv6m", "viper xtensawin", "viper rv32imc"]
 BYTECODE = kernels.load("python")
@@ -250,6 +252,16 @@ def test_a_node_watches_as_the_bytecode_does(flavour):
     assert entries[8] + (entries[9] << 28) == levels.sum()
     codes, all_outside = array("H", [2000, 0, 100, 3900, 101]), flavour.get("watch", "all_outside")
     assert [all_outside(codes, 1, count, 100, 3900) for count in (3, 4)] == [1, 0]
+
+
+@runs(lines="gather mix spread find_peak")
+def test_lines_equal_the_reference_through_gaps_and_at_full_scale(flavour):
+    plans = line_plans(800, 533, 258)  # Hops of 10, 15 and 31: the least, and the fullest sums.
+    squares = [np.where(envelope(0.6, {hz: 1}, 0) > 0, (1 << 30) - 1, 0) for hz in (533, 258)]
+    words = np.concatenate([[0], *squares, rough_envelope(2400)])
+    expected = [line_readings(words, plan) for plan in plans]
+    assert all(None in each[1:] and max(filter(None, each)) for each in expected)
+    assert run_bank(flavour, plans, words) == expected
 
 
 @runs(swing="pick distances copy")

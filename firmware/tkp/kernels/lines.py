@@ -1,0 +1,224 @@
+"""Follows a line of the envelope, in viper. `tkp_host.reference.lines` defines every bit.
+
+    values -gather-> swings -mix-> hops -spread-> 13 bins around the line -find_peak-> a reading
+
+`mix` turns the watched frequency down to 0 Hz and sums it under triangles, a hop apart. `spread`
+takes the spectrum of 32 such hops through a Hann window. Two windows overlap by half, each in a
+bank of its own, so the work comes in small even pieces.
+
+Signed numbers are stored plus _ZERO, and `cosines` plus _ONE. Angles are in 2**-28 of a circle.
+"""
+
+import micropython
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr16, ptr32
+
+# Slots of `state`, which the lines share.
+WIDTH = const(0)  # words in a value
+GATHERED = const(1)
+_MEAN = const(2)  # of the last 4096 values or so, times 4096; 0 before the first
+STATE_SLOTS = const(3)
+SWINGS = const(64)  # That many are gathered at most.
+
+# Slots of `line`. The plan's come first, in the order of `LinePlan.kernel_numbers`:
+_HOP = const(0)  # values
+_STEP = const(1)  # the angle from one value to the next
+_BIN_STEP = const(2)  # the angle that a bin gains on the one below it in a hop
+_SHIFT = const(3)
+_RAMP = const(4)  # the triangle's rise in a value, of 2**28
+_GAINS = const(5)  # one for each bin, times 4096
+# The reading:
+AMPLITUDE = const(18)  # as a level
+PLACE = const(19)  # in 1/256 bins from the lowest
+DUE_BANK = const(20)  # where the bank begins whose window has ended, or 0
+# Counts and angles:
+_PHASE = const(21)
+_TAKEN = const(22)  # values of this hop
+_SEEN = const(23)  # those of them that were not lost
+_SEEN_BEFORE = const(24)
+_BIN_PHASE = const(25)
+_AGE = const(26)  # hops in the first bank's window
+# Signed, from here to the end. Each is a real and an imaginary part:
+SIGNED = const(27)
+_WHOLE = const(27)  # the sum over this hop
+_RISING = const(29)  # the same under a rising ramp
+_RISEN = const(31)  # that of the hop before
+_FIRST_BANK = const(33)  # 13 bins, and then the weight of the values that were not lost
+_SECOND_BANK = const(60)
+LINE_SLOTS = const(87)
+
+MOST_HOPS = const(7)  # No call of `mix` may end more. Each takes three words.
+ZERO = const(1 << 29)
+_BINS = const(13)
+_BANK_WEIGHT = const(26)
+_WINDOW_HOPS = const(32)
+_ONE = const(4096)
+_LEAST_WEIGHT = const(3584)  # Of _ONE. Through wider gaps, other lines would leak in.
+_HIGHEST_LEVEL = const((1 << 20) - 1)  # 4096 counts: twice what a sine can have
+_ANGLE_MASK = const((1 << 28) - 1)
+_TO_ENTRY = const(19)  # `cosines` is a cycle and a quarter, at 512 entries a cycle.
+_QUARTER = const(128)
+
+
+@micropython.viper
+def gather(at: int, words: ptr32, state: ptr32, swings: ptr32, end: int) -> int:
+    """Adds values to `swings`, in 1/64 counts and less their mean, until it is full. Returns the
+    index after the last one taken."""
+    gathered = state[GATHERED]
+    mean = state[_MEAN]
+    while at < end:
+        level = words[at * state[WIDTH]] >> 4
+        at += 1
+        if level > _HIGHEST_LEVEL:
+            level = _HIGHEST_LEVEL
+        level >>= 2
+        if mean == 0:
+            mean = level << 12
+        swing = level - (mean >> 12)
+        mean += swing
+        swings[gathered] = swing + ZERO
+        gathered += 1
+        if gathered == SWINGS:
+            break
+    state[GATHERED] = gathered
+    state[_MEAN] = mean
+    return at
+
+
+@micropython.viper
+def mix(line: ptr32, cosines: ptr16, swings: ptr32, count: int, are_lost: int, hops: ptr32) -> int:
+    """Takes `count` swings, or passes over that many lost values. Returns the words that it has
+    left in `hops`: for each a real and an imaginary part, and the values that it is made of."""
+    step = line[_STEP]
+    shift = line[_SHIFT]
+    half = 1 << shift - 1
+    rise = line[_RAMP]
+    at = 0
+    filled = 0
+    while at < count:
+        run = line[_HOP] - line[_TAKEN]
+        if run > count - at:
+            run = count - at
+        end = at + run
+        phase = line[_PHASE]
+        if are_lost:
+            phase += (((step >> 14) * run & 0x3FFF) << 14) + (step & 0x3FFF) * run
+            at = end
+        else:
+            line[_SEEN] += run
+        ramp = line[_TAKEN] * rise
+        while at < end:
+            entry = (phase & _ANGLE_MASK) >> _TO_ENTRY
+            cos = cosines[entry] - _ONE
+            minus_sin = cosines[entry + _QUARTER] - _ONE
+            swing = swings[at] - ZERO
+            line[_WHOLE] += swing * cos + half >> shift
+            line[_WHOLE + 1] += swing * minus_sin + half >> shift
+            swing = swing * (ramp >> 16) >> 12
+            line[_RISING] += swing * cos + half >> shift
+            line[_RISING + 1] += swing * minus_sin + half >> shift
+            phase = (phase & _ANGLE_MASK) + step
+            ramp += rise
+            at += 1
+        line[_PHASE] = phase & _ANGLE_MASK
+        line[_TAKEN] += run
+        if line[_TAKEN] == line[_HOP]:
+            for part in range(2):
+                falling = line[_WHOLE + part] - line[_RISING + part]
+                hops[filled + part] = (line[_RISEN + part] - ZERO + falling + 512 >> 10) + ZERO
+                line[_RISEN + part] = line[_RISING + part]
+                line[_WHOLE + part] = ZERO
+                line[_RISING + part] = ZERO
+            hops[filled + 2] = line[_SEEN_BEFORE] + line[_SEEN]
+            filled += 3
+            line[_SEEN_BEFORE] = line[_SEEN]
+            line[_SEEN] = 0
+            line[_TAKEN] = 0
+    return filled
+
+
+@micropython.viper
+def spread(line: ptr32, cosines: ptr16, hops: ptr32, at: int, end: int) -> int:
+    """Adds the hops in these words to both banks, up to one that ends a window. Returns the index
+    after the last word taken."""
+    while at < end:
+        real = hops[at] - ZERO
+        imaginary = hops[at + 1] - ZERO
+        weight = 2 * _ONE - cosines[line[_AGE] << 4] >> 1
+        line[_FIRST_BANK + _BANK_WEIGHT] += hops[at + 2] * weight >> 4
+        line[_SECOND_BANK + _BANK_WEIGHT] += hops[at + 2] * (_ONE - weight) >> 4
+        at += 3
+        phase = 0 - (_BINS >> 1) * line[_BIN_PHASE]
+        slot = _FIRST_BANK
+        while slot < _FIRST_BANK + _BANK_WEIGHT:
+            entry = (phase & _ANGLE_MASK) >> _TO_ENTRY
+            cos = cosines[entry] - _ONE
+            minus_sin = cosines[entry + _QUARTER] - _ONE
+            turned = real * cos - imaginary * minus_sin + 2048 >> 12
+            line[slot] += turned * weight >> 6
+            line[slot + (_SECOND_BANK - _FIRST_BANK)] += turned * (_ONE - weight) >> 6
+            turned = real * minus_sin + imaginary * cos + 2048 >> 12
+            line[slot + 1] += turned * weight >> 6
+            line[slot + (_SECOND_BANK - _FIRST_BANK + 1)] += turned * (_ONE - weight) >> 6
+            phase += line[_BIN_PHASE]
+            slot += 2
+        line[_BIN_PHASE] = line[_BIN_PHASE] + line[_BIN_STEP] & _ANGLE_MASK
+        line[_AGE] = line[_AGE] + 1 & _WINDOW_HOPS - 1
+        if line[_AGE] & (_WINDOW_HOPS >> 1) - 1 == 0:
+            line[DUE_BANK] = _SECOND_BANK if line[_AGE] else _FIRST_BANK
+            break
+    return at
+
+
+@micropython.viper
+def find_peak(line: ptr32, heights: ptr32) -> int:
+    """Makes a reading of the bank that is due, and empties it. 0 if too many values were lost.
+
+    The flank of a line that lies outside the bins is no peak. With no peak it reads the middle.
+    """
+    bank = line[DUE_BANK]
+    line[DUE_BANK] = 0
+    weight = (line[bank + _BANK_WEIGHT] - ZERO) // (2 * line[_HOP])
+    line[bank + _BANK_WEIGHT] = ZERO
+    shift = 0
+    for slot in range(_BANK_WEIGHT):
+        while (line[bank + slot] - ZERO >> shift) + (1 << 14) >> 15:
+            shift += 1
+    for index in range(_BINS):
+        slot = bank + 2 * index
+        real = line[slot] - ZERO >> shift
+        imaginary = line[slot + 1] - ZERO >> shift
+        line[slot] = ZERO
+        line[slot + 1] = ZERO
+        power = real * real + imaginary * imaginary
+        root = 0
+        bit = 1 << 14
+        while bit:
+            if (root + bit) * (root + bit) <= power:
+                root += bit
+            bit >>= 1
+        heights[index] = root * line[_GAINS + index] >> 12
+    if weight < _LEAST_WEIGHT:
+        return 0
+
+    best = 0
+    place = _BINS >> 1 << 8
+    for index in range(1, _BINS - 1):
+        rise = heights[index] - heights[index - 1]
+        fall = heights[index] - heights[index + 1]
+        if int(rise > 0) & int(fall >= 0):
+            # The top of the parabola through these three.
+            offset = (rise - fall << 7) // (rise + fall)
+            height = heights[index] + ((rise - fall) * offset >> 10)
+            if height > best:
+                best = height
+                place = (index << 8) + offset
+    if best == 0:
+        best = heights[_BINS >> 1]
+    best = best * _ONE // weight
+    line[AMPLITUDE] = best << shift - 8 if shift > 8 else best >> 8 - shift
+    line[PLACE] = place
+    return 1
