@@ -138,8 +138,10 @@ def run(self, divider, channels):
     return Clock.ticks_us()
 ring.Ring.borrow, ring.Ring.run = borrow, run
 Memory.began = 0
+fixed = {0x3FF4F00C: 512, 0x3FF4F020: 0x111820, 0x3FF48800: 1 << 27}
+fixed.update({address: 0 for address in range(0x3FF5A000, 0x3FF5A090, 4)})
 Memory.__getitem__ = lambda self, address: (
-    ((Clock.now - Memory.began) // 5120 - 1) % 24 if address == 0x3FF4F03C else 512
+    ((Clock.now - Memory.began) // 5120 - 1) % 24 if address == 0x3FF4F03C else fixed[address]
 )
 sampler = dma.DmaSampler(Settings({"fs_uhz": 200_000_000_000}), 25)
 sampler.start()

@@ -5,6 +5,8 @@ from micropython import const
 
 _CLASSIC_BLOCK0 = const(0x3FF5A000)
 _S3_BLOCK1 = const(0x60007044)
+_APB_SARADC_CTRL2 = 0x60040004
+_TIMER_EN = const(1 << 24)
 _RATED_FOR_160_MHZ = const(3)  # CHIP_CPU_FREQ_RATED and CHIP_CPU_FREQ_LOW
 _PACKAGES_WITH_MEMORY = (2, 4, 5, 6, 7)  # D2WD, U4WDH, PICO-D4, PICO-V3-02, D0WDR2-V3
 _OCTAL_PSRAM_SIZES = (1, 3)  # 8 and 16 MB
@@ -32,6 +34,12 @@ def speed_up(name: str) -> None:
     cpu_hz = 240_000_000 if is_quick else 160_000_000
     if name in ("esp32", "esp32s3", "esp32c3") and machine.freq() < cpu_hz:
         machine.freq(cpu_hz)
+
+
+def stop_adc_timer(name: str) -> None:
+    """It paces the DMA of an S3 or C3, and a soft reset leaves it running."""
+    if name in ("esp32s3", "esp32c3"):
+        change(_APB_SARADC_CTRL2, _TIMER_EN, 0)
 
 
 def memory_pins(name: str, description: str) -> "tuple[int, ...]":

@@ -38,6 +38,7 @@ class Faults:
     dma_period_extra: int = 0
     dma_limit_stays: bool = False
     dma_repeats: bool = False
+    dma_leading_junk: int = 0
     dma_code_offset: int = 0
     dma_code_gain: float = 1.0
     dma_inverted: bool = False

@@ -1,5 +1,8 @@
 """The ESP32s' ADC by DMA, on models of their registers: it is right, or it says why not."""
 
+import ast
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 import serial
@@ -140,6 +143,84 @@ def test_dma_that_stands_still_in_a_save_is_started_again_and_the_gap_counted():
     assert status["restarts"] == 0
     assert 0.045 < status["missed_samples"] / 50_000 < 0.2
     assert status["level"] == pytest.approx(1, rel=0.005)
+
+
+def test_junk_at_the_start_of_the_first_block_is_no_loss():
+    with virtual("esp32", dma_leading_junk=4) as board:
+        got = collect(board.stream(50_000, 4000, seconds=0.1))
+    assert got.lost == 0
+    np.testing.assert_allclose(got.envelope, 1, rtol=0.005)
+
+
+PROGRAM = """
+import machine, time
+from tkp.samplers import open_sampler
+from tkp.settings import Settings
+def started(fs, **others):
+    sampler = open_sampler(Settings(dict(others, fs_uhz=fs * 1000000)))
+    sampler.start()
+    return sampler
+def follow(sampler, samples):
+    seen, missed = set(), 0
+    while samples > 0:
+        sampler.pace()
+        count = sampler.take()
+        seen.update(sampler.codes[sampler.offset : sampler.offset + count])
+        sampler.release(count)
+        samples, missed = samples - count, missed + sampler.missed
+    return min(seen), max(seen), missed
+"""
+
+
+@contextmanager
+def at_prompt(name):
+    """Gives a function that runs a program beside the firmware. The input rests at 1.2 V."""
+    with (
+        VirtualBoard(np.full(100_000, 1.2), board=name, fast=True) as model,
+        serial.serial_for_url(model.port, 115_200, timeout=30) as port,
+    ):
+        port.write(b"\r\x03")
+        port.read_until(b">>> ")
+        port.write(b"\x01")
+        port.read_until(b"to exit\r\n>")
+
+        def run(program, *, after_soft_reset=False):
+            if after_soft_reset:
+                port.write(b"\x04")
+                port.read_until(b"to exit\r\n>")
+            for line in f"{PROGRAM}{program}\x04".splitlines(keepends=True):
+                port.write(line.encode())
+            return port.read_until(b"\x04>").decode().removeprefix("OK").strip("\x04>\r\n")
+
+        yield run
+
+
+@pytest.mark.parametrize("name", TOP_HZ)
+def test_a_program_that_uses_the_samplers_hardware_gets_no_wrong_sample(name):
+    """A plain read costs a counted gap. Taking the ring is an error, and its memory is let be."""
+    with at_prompt(name) as run:
+        said = run(
+            "dma = started(40000); follow(dma, 2000); time.sleep_ms(30)\n"
+            "machine.ADC(machine.Pin(dma.pin + 1), atten=0).read(); print(follow(dma, 4000))"
+        )
+        lowest, highest, missed = ast.literal_eval(said)
+        assert (lowest, highest) == pytest.approx((1200, 1200), abs=3)
+        assert 1200 <= missed <= 3300
+        said = run(
+            "bus = machine.I2S(0, sck=machine.Pin(5), ws=machine.Pin(18), sd=machine.Pin(21), "
+            "mode=machine.I2S.RX, bits=32, format=machine.I2S.MONO, rate=8000, ibuf=4096)\n"
+            "try: follow(dma, 4000)\n"
+            "finally: dma.stop(); print(bus.readinto(bytearray(8)))"
+        )
+    assert said.startswith("8\r\n")
+    assert "TkpError: the DMA sampler has lost its memory" in said
+
+
+def test_polling_reads_its_own_pin_after_a_soft_reset_has_cut_a_c3s_dma_short():
+    with at_prompt("esp32_c3") as run:
+        run("dma = started(40000)")
+        said = run("print(follow(started(500, pin=2), 20))", after_soft_reset=True)
+    assert ast.literal_eval(said) == (1200, 1200, 0)
 
 
 def test_memory_for_i2s_is_asked_for_with_the_settings_and_passed_on():

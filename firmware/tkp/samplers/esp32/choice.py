@@ -24,6 +24,7 @@ _reserved: "list[Sampler]" = []  # One that is never started gives up its memory
 
 def open_sampler(settings: "Settings", progress: "Callable[[], None]") -> "Sampler":
     free_reserved()
+    esp32.stop_adc_timer(chip.NAME)  # A C3's would put its own channel into plain reads.
     esp32.speed_up(chip.NAME)
     if settings.source == "inject":
         return memory.load("tkp.samplers.injected").InjectedSampler(settings)

@@ -1,8 +1,8 @@
 """The ADC on the hardware's clock, with DMA filling a ring of blocks.
 
 The hardware tells which block it filled last, but counts no laps. The timer runs from the same
-crystal, so a timetable of the blocks does that. Should the two ever disagree, the DMA has stalled:
-it is started again, and the timer tells what was missed.
+crystal, so a timetable of the blocks does that. Should the two ever disagree, or other code have
+used the converter, the DMA is started again, and the timer tells what was missed.
 """
 
 from micropython import const
@@ -87,6 +87,7 @@ class DmaSampler(Sampler):
     def start(self) -> None:
         self.reserve()
         self._run()
+        self._has_begun = False
 
     def stop(self) -> None:
         self.ring.give_back()
@@ -120,12 +121,14 @@ class DmaSampler(Sampler):
         self._began_us = self.ring.run(self.divider, (self.pad.channel,))
         self._place = self._began_q = 0
         self.offset = _CONVERSIONS
+        self._is_first = self._has_begun = True
 
     def _fetch(self) -> bool:
-        size = len(self.ring.blocks)
+        ring = self.ring
+        size = len(ring.blocks)
         fewest = self._blocks_due(-self.slack_us)
-        last = self.ring.last_filled()
-        filled = fewest + (last + 1 - self._place - fewest) % size
+        last = ring.last_filled()
+        filled = 0 if last < 0 else fewest + (last + 1 - self._place - fewest) % size
         if last < 0 or filled > self._blocks_due(self.slack_us):
             self._restart()
             return False
@@ -133,12 +136,22 @@ class DmaSampler(Sampler):
             return False
         if filled > size - 2:
             self._skip(filled - size // 2)
-        # Last of all, whether the DMA has come round to this block while it was being read.
-        if self.convert(self._place) and self._blocks_due(self.slack_us) < size:
+        is_sound = self.convert(self._place)
+        # Only now can it be known what has happened while the block was being read.
+        if not (ring.route.has_ring() and ring.route.has_converter()):
+            self._restart()
+        elif self._blocks_due(self.slack_us) >= size:
+            self._skip(1)
+        elif is_sound:
             self._move_on(1)
             self.offset = 0
             return True
-        self._skip(1)
+        elif not self._is_first:
+            self._restart()
+        elif self._has_begun:
+            self._skip(1)
+        else:  # The first block may begin with junk. The stream then begins with the second.
+            self._move_on(1)
         return False
 
     def _blocks_due(self, ahead_us: int) -> int:
@@ -154,6 +167,7 @@ class DmaSampler(Sampler):
         passed_q = self._began_q + blocks * self.block_q
         self._began_us = ticks_add(self._began_us, passed_q // 5)
         self._began_q = passed_q % 5
+        self._is_first = False
 
     def _restart(self) -> None:
         """Nothing says where the stall was, so all that is unread goes too. Allocates."""

@@ -7,11 +7,16 @@ import machine
 from micropython import const
 
 from tkp.board import chip
-from tkp.board.esp32 import change, pulse
+from tkp.board.esp32 import change, pulse, stop_adc_timer
 from tkp.samplers.esp32.failure import require
 
 _IS_S3 = chip.NAME == "esp32s3"
 
+_S3_PERIP_RST_EN0 = 0x600C0020
+_APB_SARADC_RST = const(1 << 28)
+_S3_SENS_READER1_CTRL = 0x60008800
+_SAR1_CLK_DIV = const(255)
+_SAR1_CLK_DIV_AT_RESET = const(2)  # A plain read makes it 1.
 _S3_SENS_MEAS1_CTRL2 = 0x6000880C
 _S3_SENS_MEAS1_MUX = 0x60008810
 _SAR1_DIG_FORCE = 1 << 31
@@ -34,6 +39,7 @@ _FSM_WAITS = const(100 << 16 | 8 << 8 | 5)  # standby, reset, power
 _PATT_TAB1 = 0x60040018
 _11_DB = const(3)
 _C3_ONETIME_SAMPLE = 0x60040020
+_ONETIME_CHANNEL = const(15 << 25)
 _NO_ONETIME_CHANNEL = const(13 << 25)
 _C3_DATA_STATUS = 0x6004002C
 _DMA_CONF, _CLKM_CONF = (0x6004006C, 0x60040070) if _IS_S3 else (0x60040050, 0x60040054)
@@ -83,15 +89,29 @@ class Route:
         require(is_found, "ring", "no DMA channel serves the I2S driver")
         self.status_address = self._channel + 8 if _IS_S3 else _GDMA + 16 * number
         self.finished_address = self._channel + _EOF_DES_ADDR
+        self._peripheral_address = self._channel + _PERI_SEL
         change(self.status_address + _INT_ENA, _RECEIVE_INTERRUPTS, 0)
         first = 0x3FC00000 | machine.mem32[self._channel + _LINK] & _INLINK_ADDR
         self.halt()
+        machine.mem32[self._peripheral_address] = _PERIPHERAL_ADC
         return first
+
+    def has_ring(self) -> bool:
+        """False once the I2S driver has been closed or opened anew. Does not allocate."""
+        return machine.mem32[self._peripheral_address] & 63 == _PERIPHERAL_ADC
+
+    def has_converter(self) -> bool:
+        """False after a plain read. The S3's own flag is in bit 31, and to read that allocates."""
+        if _IS_S3:
+            return machine.mem32[_S3_SENS_READER1_CTRL] & _SAR1_CLK_DIV == _SAR1_CLK_DIV_AT_RESET
+        return machine.mem32[_C3_ONETIME_SAMPLE] & _ONETIME_CHANNEL == _NO_ONETIME_CHANNEL
 
     def arm(self, first: int, divider: int, channels: "tuple[int, ...]") -> None:
         control = _WAIT_ARB_CYCLE_1 | _CLK_GATED_UNDIVIDED | len(channels) - 1 << _PATT_LEN_SHIFT
         self._timer = divider << _TIMER_TARGET_SHIFT | _MAX_MEAS_255
         if _IS_S3:
+            pulse(_S3_PERIP_RST_EN0, _APB_SARADC_RST)  # Clears the count of a block's conversions.
+            change(_S3_SENS_READER1_CTRL, _SAR1_CLK_DIV, _SAR1_CLK_DIV_AT_RESET)
             change(_S3_SENS_MEAS1_MUX, 0, _SAR1_DIG_FORCE)
             control |= _S3_DATA_SAR_SEL | _S3_SAR2_PATT_LEN
             self._timer |= _S3_TIMER_SEL
@@ -106,13 +126,13 @@ class Route:
         )
         machine.mem32[_CLKM_CONF] = _APB_DIVIDED_BY_16
         machine.mem32[_CTRL2] = self._timer
-        # The C3's count of a block's conversions outlives every reset, and clears at its limit.
+        # The C3's count outlives a reset, which would upset the radio's thermometer as well. It
+        # clears on meeting its limit.
         for limit in range(_CONVERSIONS if _IS_S3 else 0, _CONVERSIONS + 1):
             machine.mem32[_DMA_CONF] = limit
 
         pulse(self._channel, _IN_RST)
         change(self._channel + _CONF1, _IN_CHECK_OWNER, 0)
-        machine.mem32[self._channel + _PERI_SEL] = _PERIPHERAL_ADC
         pulse(_DMA_CONF, _RESET_FSM)
         machine.mem32[self.status_address + _INT_CLR] = _RECEIVE_INTERRUPTS
         change(self._channel + _LINK, _INLINK_ADDR | _INLINK_STOP, first & _INLINK_ADDR)
@@ -126,7 +146,7 @@ class Route:
         pass
 
     def halt(self) -> None:
-        change(_CTRL2, _TIMER_EN, 0)
+        stop_adc_timer(chip.NAME)
         change(self._channel + _LINK, _INLINK_START, _INLINK_STOP)
         change(_DMA_CONF, _TRANS, 0)
         pulse(self._channel, _IN_RST)

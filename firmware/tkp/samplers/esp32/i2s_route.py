@@ -83,7 +83,16 @@ class Route:
         machine.mem32[_INT_ENA] = 0
         first = 0x3FF00000 | machine.mem32[_IN_LINK] & _INLINK_ADDR
         self.halt()
+        machine.mem32[_FIFO_CONF] = _MONO_16_BY_DMA
         return first
+
+    def has_ring(self) -> bool:
+        """False once the I2S driver has been closed or opened anew. Does not allocate."""
+        return machine.mem32[_FIFO_CONF] == _MONO_16_BY_DMA
+
+    def has_converter(self) -> bool:
+        """False after a plain read."""
+        return bool(machine.mem32[_SENS_READ_CTRL] & _SAR1_DIG_FORCE)
 
     def arm(self, first: int, divider: int, channels: "tuple[int, ...]") -> None:
         change(_SENS_READ_CTRL, _SAR1_DATA_INV, _SAR1_DIG_FORCE)
@@ -100,7 +109,6 @@ class Route:
         pulse(_SAR_CTRL, _PATT_P_CLEAR)
 
         machine.mem32[_CONF] = _CONF_FOR_ADC
-        machine.mem32[_FIFO_CONF] = _MONO_16_BY_DMA
         machine.mem32[_CONF_CHAN] = _RX_CHAN_MOD_1
         machine.mem32[_CONF2] = _LCD_EN
         machine.mem32[_RXEOF_NUM] = 512  # words
@@ -128,6 +136,6 @@ class Route:
     def halt(self) -> None:
         change(_CONF, _RX_START, 0)
         change(_IN_LINK, _INLINK_START, _INLINK_STOP)
-        change(_SAR_CTRL, _DATA_TO_I2S, 0)  # Left on, it would feed a later I2S microphone.
+        change(_SAR_CTRL, _DATA_TO_I2S, 0)
         machine.mem32[_CONF2] = 0
         pulse(_LC_CONF, _IN_RST)

@@ -102,7 +102,8 @@ def _fill(sampler: "DmaSampler", channels: "tuple[int, ...]", blocks: int) -> "t
     filled, patience_us = 0, sampler.block_q  # Five blocks' time.
     try:
         while filled < blocks:
-            last, now_us = ring.last_filled(), ticks_us()
+            # The radio's task may take the CPU between any two of these.
+            asked_us, last, now_us = ticks_us(), ring.last_filled(), ticks_us()
             if last < 0:
                 route = ring.route
                 state = machine.mem32[route.status_address], machine.mem32[route.finished_address]
@@ -110,7 +111,7 @@ def _fill(sampler: "DmaSampler", channels: "tuple[int, ...]", blocks: int) -> "t
             if gained := (last + 1 - filled) % size:
                 first_us = first_us if filled else now_us
                 filled, moved_us = filled + gained, now_us
-            elif ticks_diff(now_us, moved_us) > patience_us:
+            elif ticks_diff(asked_us, moved_us) > patience_us:
                 raise CheckFailed("blocks", "the DMA stands still after %d blocks" % filled)
     finally:
         ring.halt()

@@ -9,7 +9,9 @@ import uctypes
 from micropython import const
 
 from tkp.board import chip
+from tkp.board.esp32 import stop_adc_timer
 from tkp.clock import ticks_us
+from tkp.errors import TkpError
 from tkp.samplers.esp32.failure import CheckFailed, require
 
 if chip.NAME == "esp32":
@@ -58,10 +60,13 @@ class Ring:
             raise
         finally:
             pin.init(machine.Pin.IN, hold=False)
-        self._pad.adc().read()  # On an S3 or C3 this loads the converter's offset, which stays.
+        self._read_once = self._pad.adc().read
 
     def give_back(self) -> None:
         """Safe to call at any time."""
+        if self.addresses and not self.route.has_ring():  # The driver serves another now.
+            stop_adc_timer(chip.NAME)
+            self.addresses, self._bus = [], None
         try:
             self.halt()
         finally:
@@ -69,7 +74,14 @@ class Ring:
 
     def run(self, divider: int, channels: "tuple[int, ...]") -> int:
         """Starts to fill the first block, and returns the ticks of that moment."""
+        if not (self.addresses and self.route.has_ring()):
+            self.give_back()
+            raise TkpError(
+                "the DMA sampler has lost its memory, as machine.I2S(0) or another sampler was "
+                "opened: use one at a time, or the polled sampler"
+            )
         self.halt()
+        self._read_once()  # On an S3 or C3 this loads the converter's offset for 11 dB.
         for address in self.addresses:
             machine.mem32[address] = _OWNED_BY_DMA | BLOCK_BYTES
         self.route.arm(self.addresses[0], divider, channels)
@@ -86,6 +98,8 @@ class Ring:
         """The block's place in the ring. The last place before any is filled, and -1 after an
         error. Does not allocate."""
         route = self.route
+        if not self.addresses:
+            return -1
         status = machine.mem32[route.status_address]
         if status & route.error_bits:
             return -1

@@ -105,14 +105,16 @@ class ADC:
         self._read_us = chip.faults["adc_read_us"]
         self.atten(atten)
         chip.bus.scanner.catch_up()
-        chip.bus.is_powered = chip.bus.scanner.is_signal_fresh = True
-        chip.feed.start(wire.MILLIVOLTS, self._pin)
+        chip.bus.is_powered = True
+        if not chip.bus.scanner.is_running:
+            chip.bus.scanner.is_signal_fresh = True
+            chip.feed.start(wire.MILLIVOLTS, self._pin)
 
     def atten(self, attenuation: int) -> None:
         if attenuation not in range(len(_TOP_MV)):
             raise ValueError("invalid attenuation")
         self._low_mv, top_mv = self.chip.config["input_range_mv"]
-        self._top_mv = _TOP_MV[attenuation]
+        self._attenuation, self._top_mv = attenuation, _TOP_MV[attenuation]
         self._high_mv = top_mv * _TOP_MV[attenuation] // _TOP_MV[-1]
 
     def init(self, *, atten: int = 3) -> None:
@@ -125,11 +127,18 @@ class ADC:
         return self._code(self._convert())
 
     def _convert(self) -> int:
-        chip = self.chip
-        chip.bus.scanner.catch_up()
-        chip.feed.select(wire.MILLIVOLTS, self._pin)
-        millivolts = 0 if self._locked else chip.feed.now()
-        chip.bus.read_once(self._code(millivolts))
+        chip, scanner = self.chip, self.chip.bus.scanner
+        scanner.catch_up()
+        if self._locked or chip.bus.spoils_read(self._pin):
+            millivolts = 0
+        elif scanner.is_signal_fresh:
+            chip.feed.select(wire.MILLIVOLTS, self._pin)
+            millivolts = chip.feed.now()
+        else:
+            millivolts = scanner.millivolts_now()
+        if self._pin in chip.adc1_pins:
+            channel = list(chip.adc1_pins).index(self._pin)
+            chip.bus.read_once(self._code(millivolts), channel, self._attenuation)
         chip.note_sampling()
         chip.clock.observe(self._read_us - chip.call_us)
         return millivolts

@@ -15,6 +15,7 @@ _LENGTH_SHIFT = 12
 _SIZE = 0xFFF
 _BATCH = 64  # Conversions that reach memory together
 _LARGEST_RING = 1 << 16
+_WRONG_OFFSET = 300  # Codes. Each chip and attenuation has its own.
 
 
 class Channel:
@@ -61,13 +62,17 @@ class Channel:
 
 
 class Scanner:
-    """Converts the channels of its pattern in turn, `ticks_hz / divisor` times a second."""
+    """Converts the channels of its pattern in turn, `ticks_hz / divisor` times a second.
+
+    ESP-IDF forbids a plain read meanwhile and does not say what follows. Here it is the worst: the
+    scanner goes on, with the right tags and wrong codes.
+    """
 
     def __init__(self, chip: Any) -> None:
         self.is_running = False
         self.frame = 0  # Conversions from one end of frame to the next
         self.in_frame = 0
-        self.is_signal_fresh = True
+        self.is_signal_fresh = self.has_converter = self.has_offset_for_11_db = True
         self._chip = chip
         self._faults = faults = chip.faults
         self._width = 2 if chip.name == "esp32" else 4
@@ -100,8 +105,12 @@ class Scanner:
         self.catch_up()
         if self.is_running:
             self.is_running = False
-            if self._chip.name == "esp32c3":  # What was under way is counted, too.
+            if self._chip.name != "esp32":  # What was under way is counted, too.
                 self.in_frame = (self.in_frame + self._due() - self._done) % max(1, self.frame)
+
+    def millivolts_now(self) -> int:
+        """For a plain read of the signal that the scanner has started."""
+        return self._chip.feed.at(self._periods(self._chip.clock.now_us - self._signal_began_us))
 
     def lift_limit(self) -> None:
         self._paused = self._periods(self._chip.clock.now_us - self._began_us) - self._due()
@@ -155,6 +164,12 @@ class Scanner:
             for at in range(count):
                 made = at & ~1 if repeats else at
                 words[at ^ swap] = codes[millivolts[made]] | tags[(self._done + made) % len(tags)]
+        if not (self.has_converter and self.has_offset_for_11_db):
+            for at in range(count):
+                code = words[at] & 4095
+                words[at] += (max(0, code - _WRONG_OFFSET) if self.has_converter else 2048) - code
+        for at in range(min(count, self._faults["dma_leading_junk"] - self._done)):
+            words[at] = 0
         return addressof(words)
 
     def _table(self, is_inverted: bool) -> Any:

@@ -77,6 +77,10 @@ class Bus:
         self.scanner.catch_up()
         self.values[address] = code if self.chip.faults["adc_keeps_result"] else 0
 
+    def spoils_read(self, pin: int) -> bool:
+        """Whether a plain read of this pin gets the conversion of another."""
+        return False
+
     def close_driver(self) -> None:
         self.scanner.catch_up()
         self.is_clocked = False
@@ -118,15 +122,16 @@ class ClassicBus(Bus):
     def open_driver(self, first_descriptor: int) -> None:
         """As `i2s_channel_init_std_mode` and `i2s_channel_enable` leave I2S0."""
         self.is_clocked = True
+        self.values[_SAR_CTRL] &= ~(1 << 26)
         self.values.update({_CONF: 0x30920, _INT_ENA: 1 << 9, _FIFO_CONF: 0x121820, _CONF2: 0})
         self.values.update({_RXEOF_NUM: 512, _CLKM: 0x120000 | 78, _SAMPLE_RATE: 0x810106})
         self.values[_IN_LINK] = first_descriptor & 0xFFFFF
         self.channel.start(first_descriptor)
 
-    def read_once(self, code: int) -> None:
+    def read_once(self, code: int, channel: int, attenuation: int) -> None:
         """It takes the converter back from the scanner."""
         self.keep_result(_SENS_MEAS_START1, code)
-        self.values[_SENS_READ_CTRL] = 1 << 28
+        self.values[_SENS_READ_CTRL] = 1 << 28 | 0x70901
         self.update()
 
     def read(self, address: int) -> int:
@@ -161,6 +166,7 @@ class ClassicBus(Bus):
 
     def update(self) -> None:
         """A reset by software or by the watchdog does not stop I2S0."""
+        self.scanner.has_converter = bool(self.get(_SENS_READ_CTRL, 27))
         super().update()
         if self.scanner.is_running != self._was_running:
             self._was_running = self.scanner.is_running
@@ -169,7 +175,7 @@ class ClassicBus(Bus):
 
     def is_set_to_run(self) -> bool:
         get = self.get
-        is_routed = get(_SENS_READ_CTRL, 27) and get(_SAR_CTRL, 26) and get(_CONF2, 5)
+        is_routed = get(_SAR_CTRL, 26) and get(_CONF2, 5)
         is_adc1_alone = not get(_SAR_CTRL, 5, 3) and not get(_SAR_CTRL, 25)
         is_16_bit_mono = get(_FIFO_CONF, 20, 16) == 0x11 and get(_SAMPLE_RATE, 23, 18) == 16
         is_started = get(_CONF, 5) and get(_FIFO_CONF, 12) and not self._is_jammed
@@ -192,7 +198,8 @@ class ClassicBus(Bus):
 
 
 _APB_CTRL, _APB_CTRL2, _APB_PATT_TAB1 = 0x60040000, 0x60040004, 0x60040018
-_S3_MEAS1_CTRL2, _S3_MEAS1_MUX = 0x6000880C, 0x60008810
+_S3_READER1_CTRL, _S3_MEAS1_CTRL2, _S3_MEAS1_MUX = 0x60008800, 0x6000880C, 0x60008810
+_S3_PERIP_RST_EN0 = 0x600C0020
 _C3_ONETIME, _C3_DATA_STATUS = 0x60040020, 0x6004002C
 _GDMA = 0x6003F000
 _DRIVERS_CHANNEL = 1  # ESP-IDF allots from 0, but SPI or the radio's SHA may have come first.
@@ -212,8 +219,10 @@ class GdmaBus(Bus):
         self._enabled, self._clear = self._raw + 8, self._raw + 12
         self._dma_conf, self._clkm = (0x6004006C, 0x60040070) if is_s3 else (0x60040050, 0x60040054)
         self._events = {"eof": 1, "error": 3 if is_s3 else 5, "empty": 4 if is_s3 else 7}
-        defaults = {_APB_CTRL2: 0xA1FE, self._dma_conf: 255, self._clkm: 4, self._peri: _NO_ID}
-        super().__init__(chip, defaults)
+        self._after_reset = {_APB_CTRL: 0x40038240, _APB_CTRL2: 0xA1FE, _APB_PATT_TAB1: 0}
+        self._after_reset.update({self._dma_conf: 255, self._clkm: 4})
+        super().__init__(chip, self._after_reset)
+        self.values[self._peri] = _NO_ID
 
     def uart_clock_hz(self) -> int:
         return 40_000_000
@@ -228,12 +237,24 @@ class GdmaBus(Bus):
         self.values[self._peri] = _NO_ID
         super().close_driver()
 
-    def read_once(self, code: int) -> None:
-        """It takes the converter back from the scanner."""
+    def read_once(self, code: int, channel: int, attenuation: int) -> None:
+        """It loads its attenuation's offset, and an S3's takes the converter from the scanner."""
         self.keep_result(_S3_MEAS1_CTRL2 if self._is_s3 else _C3_DATA_STATUS, code)
-        self.values[_S3_MEAS1_MUX] = 0
-        self.values[_C3_ONETIME] = 1 << 29
+        self.scanner.has_offset_for_11_db = attenuation == 3
+        if self._is_s3:
+            self.values.update({_S3_MEAS1_MUX: 0, _S3_READER1_CTRL: 0x20040001})
+        else:
+            self.values[_C3_ONETIME] = 1 << 29 | channel << 25 | attenuation << 23
         self.update()
+
+    def spoils_read(self, pin: int) -> bool:
+        """A C3 has one controller for both, and only a reset of the chip stops its timer."""
+        is_timed = not self._is_s3 and self.get(_APB_CTRL2, 24)
+        return bool(is_timed) and self.get(_APB_PATT_TAB1, 22, 20) != pin
+
+    def update(self) -> None:
+        self.scanner.has_converter = not self._is_s3 or bool(self.get(_S3_MEAS1_MUX, 31))
+        super().update()
 
     def read(self, address: int) -> int:
         if address == self._raw:
@@ -259,17 +280,22 @@ class GdmaBus(Bus):
             self.stop_channel()
         elif address == self._dma_conf:
             self.scanner.frame = value & 0xFFFF
-            # The C3's count outlives its reset, and clears only on meeting the limit.
-            if value >> 30 & 1 if self._is_s3 else self.scanner.in_frame == self.scanner.frame:
+            # The C3's count outlives every reset, and clears only on meeting the limit.
+            if not self._is_s3 and self.scanner.in_frame == self.scanner.frame:
                 self.scanner.in_frame = 0
+        elif address == _S3_PERIP_RST_EN0 and self._is_s3 and value >> 28 & 1:
+            # ESP-IDF resets the whole controller to clear the count, so nothing less does here.
+            self.values.update(self._after_reset)
+            self.update()
+            self.scanner.in_frame = 0
         super().write(address, value)
 
     def is_set_to_run(self) -> bool:
         get = self.get
         if self._is_s3:
-            is_ours = get(_S3_MEAS1_MUX, 31) and get(_APB_CTRL2, 11) and not get(_APB_CTRL, 5, 3)
+            is_ours = get(_APB_CTRL2, 11) and not get(_APB_CTRL, 5, 3)
         else:
-            is_ours = get(_APB_CTRL, 28, 27) == 3 and not get(_C3_ONETIME, 31, 29)
+            is_ours = get(_APB_CTRL, 28, 27) == 3 and not get(_C3_ONETIME, 31, 30)
         has_clock = get(_APB_CTRL, 6) and get(self._clkm, 22, 21) == 2
         is_routed = get(self._dma_conf, 31) and get(self._peri, 5, 0) == _ADC_ID
         return bool(is_ours and has_clock and is_routed and get(_APB_CTRL2, 24))
