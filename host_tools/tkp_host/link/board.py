@@ -269,6 +269,7 @@ class Board:
     def _make_room(self, info: StreamInfo, raw: bool) -> StreamInfo:
         """Raises an ESP32's baud rate as far as the stream needs, or as far as the adapter goes."""
         needed = info.bytes_per_s(raw=raw) / _LINK_SHARE
+        cause = ""
         is_free = not (self.spec.is_rp2 or self._keeps_baud) and self.channel.baud == BAUD_RATE
         if is_free and info.source != "inject" and needed > info.link_bytes_per_s:
             bauds = list(_CARRIES)
@@ -279,8 +280,9 @@ class Board:
             info = replace(info, link_bytes_per_s=_CARRIES[self.channel.baud])
             if failed:
                 info = _with_note(info, failed, self.channel.baud)
+                cause = f"{info.notes[-1]}, but "
         if raw:
-            _check_room_for_raw(info)
+            _check_room_for_raw(info, cause)
         return info
 
     def _end_stream(self) -> None:
@@ -306,11 +308,12 @@ def _with_note(info: StreamInfo, failed: list[int], baud: int) -> StreamInfo:
     return replace(info, notes=(*info.notes, note))
 
 
-def _check_room_for_raw(info: StreamInfo) -> None:
+def _check_room_for_raw(info: StreamInfo, cause: str = "") -> None:
     room = _LINK_SHARE * info.link_bytes_per_s
     if info.bytes_per_s(raw=True) > room:
         raise SettingsError(
-            f"raw samples at {info.fs_hz:g} S/s need {info.bytes_per_s(raw=True) / 1000:.4g} kB/s "
+            f"{cause}raw samples at {info.fs_hz:g} S/s need "
+            f"{info.bytes_per_s(raw=True) / 1000:.4g} kB/s "
             f"with the values, and the link carries {room / 1000:.4g}: use at most "
             f"{room * info.fs_hz / info.bytes_per_s(raw=True):.0f} S/s, or decimate more"
         )

@@ -9,7 +9,7 @@ import serial
 import tkp_host
 from tests.support.streams import adc_codes, assert_exact, collect, noise_volts
 from tkp_host import Flag
-from tkp_host.errors import NoAnswerError, RestartedError, UnpluggedError
+from tkp_host.errors import NoAnswerError, RestartedError, SettingsError, UnpluggedError
 from tkp_host.link.assembler import DAMAGED, HOST_TOO_SLOW, OVERRUN
 from tkp_host.virtual import Faults, VirtualBoard
 
@@ -296,6 +296,14 @@ def test_the_link_falls_back_from_a_rate_at_which_the_adapter_fails():
     assert stream.info.notes == (
         "the serial adapter does not work at 460800 baud, so the link runs at 230400",
     )
+
+
+def test_raw_samples_that_the_adapter_cannot_carry_are_refused_with_that_cause():
+    faults = Faults(adapter_max_baud=115_200)
+    with tkp_host.connect("virtual", board="esp32", fast=True, faults=faults, on_text=str) as board:
+        with pytest.raises(SettingsError, match=r"not work at 230400 baud, .* but raw samples"):
+            board.stream(5000, 400, decimate=50, raw=True)
+        assert board.stream(1000, 100).info.link_bytes_per_s == 11_520
 
 
 def test_the_baud_rate_comes_back_when_the_host_dies():
