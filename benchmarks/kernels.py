@@ -1,6 +1,7 @@
 """The kernels' cycles on an emulated Cortex-M0+, beside the same work in C, and the viper
 kernels' instructions on the ESP32s' processors. All is mpy-cross's code, as `tkp deploy` ships."""
 
+from array import array
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
@@ -48,6 +49,21 @@ def run() -> Iterator[Row]:
     for processor in (Xtensa, RiscV):
         yield _instructions(processor, "", _MOST_INSTRUCTIONS)
         yield _instructions(processor, " with --band", _MOST_WITH_BAND, **_OPTIONS["band"])
+    yield from _conversions(Xtensa, "ESP32", "from_halfwords", 1024)
+    yield from _conversions(Xtensa, "S3", "from_words", 512)
+    yield from _conversions(RiscV, "C3", "from_words", 512)
+
+
+def _conversions(
+    processor: type[Xtensa | RiscV], chip: str, name: str, count: int
+) -> Iterator[Row]:
+    if processor is RiscV or has_qemu():
+        codes, table = array("H", [0] * count), array("H", [0] * 4096)
+        with closing(processor(timed=True)) as cpu:
+            convert = EmulatedKernels("viper", cpu).get("conversions", name)
+            convert(0, 0, bytearray(2048), codes, table, 0, 1)
+        measured = f"{cpu.cycles / count:.1f} instructions a sample"
+        yield Row(f"From the DMA's words to millivolts, {chip}", measured)
 
 
 def _instructions(processor: type[Xtensa | RiscV], how: str, most: int, **option: Any) -> Row:

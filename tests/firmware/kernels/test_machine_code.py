@@ -216,6 +216,27 @@ def test_means_are_rounded_and_carried_over_blocks(flavour, factor):
     assert means.tolist() == np.floor(np.reshape(codes, (30, -1)).mean(axis=1) + 0.5).tolist()
 
 
+@runs(conversions="from_halfwords from_words")
+def test_an_esp32s_conversions_become_millivolts_and_a_foreign_tag_shows(flavour):
+    table, raw = drawn("H", 0, 4096, 4096), np.array(drawn("H", 0, 4096, 1024))
+
+    def convert(name, words, *tag_and_last):
+        codes, kernel = array("H", [0] * len(words)), flavour.get("conversions", name)
+        return kernel(0, 0, bytearray(words.tobytes()), codes, table, *tag_and_last), list(codes)
+
+    expected = np.array(table)[raw]
+    halfwords, words = (raw | 6 << 12).astype("<u2"), raw[:512].astype("<u4") | 9 << 13
+    words |= 0xFFFC1000  # Reserved bits may be anything.
+    swapped = expected[np.arange(1024) ^ 1]
+    assert convert("from_halfwords", halfwords, 6, 0) == (0, expected.tolist())
+    assert convert("from_halfwords", halfwords, 6, 1) == (0, swapped.tolist())
+    assert convert("from_words", words, 9, 31) == (0, expected[:512].tolist())
+    halfwords[-1] ^= 1 << 15
+    words[-1] ^= 1 << 17
+    assert convert("from_halfwords", halfwords, 6, 0)[0]
+    assert convert("from_words", words, 9, 31)[0]
+
+
 @pytest.mark.parametrize("shift", [0, 5, 12])
 @runs(samples="narrow")
 def test_frames_of_a_microphone_become_codes(flavour, shift):
