@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -43,10 +43,8 @@ def is_own_audio(path: Path) -> bool:
 def replacing_audio(path: Path, metadata: Mapping[str, Any]) -> Iterator[RecordingWriter]:
     """A writer whose values become a 16-bit WAV at `path` if all goes well. Its metadata then
     have `audio`: the `rate_hz`, and the envelope's `mean` and `full_scale` about that."""
-    if is_device(path):
-        raise SettingsError(f"{path} is a pipe or a device, and a WAV needs a file: name one")
     with (
-        replacing(path) as temporary,
+        _replacing_file(path) as temporary,
         tempfile.TemporaryDirectory(".tkp", dir=temporary.parent, ignore_cleanup_errors=True) as at,
     ):
         values = Path(at) / "values.npy"
@@ -58,6 +56,18 @@ def replacing_audio(path: Path, metadata: Mapping[str, Any]) -> Iterator[Recordi
             writer.close("end of file")
         with open_source(values) as envelope:
             writer.metadata["audio"] = _write(envelope, temporary, path)
+
+
+def write_audio(envelope: Source, path: Path) -> dict[str, float]:
+    """Likewise for an envelope that was recorded earlier. Returns that `audio`."""
+    with _replacing_file(path) as temporary:
+        return _write(envelope, temporary, path)
+
+
+def _replacing_file(path: Path) -> AbstractContextManager[Path]:
+    if is_device(path):
+        raise SettingsError(f"{path} is a pipe or a device, and a WAV needs a file: name one")
+    return replacing(path)
 
 
 def _write(envelope: Source, temporary: Path, path: Path) -> dict[str, float]:

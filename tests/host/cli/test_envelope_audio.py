@@ -41,6 +41,18 @@ def test_the_sound_is_the_programme_at_any_rate(fs, decimate, rate):
     assert np.abs(heard - expected)[50:-50].max() < 0.002
 
 
+def test_a_recorded_envelope_sounds_as_its_signal_does_and_takes_no_settings():
+    time_s = np.arange(8000) / 8000
+    soundfile.write("am.wav", (1 + programme(time_s)) * np.sin(2000 * np.pi * time_s) / 2, 8000)
+    for arguments in (("am.wav", "-o", "direct.wav"), ("am.wav", "-o", "recorded.npy")):
+        envelope(*arguments)
+    report = json.loads(envelope("recorded.npy", "-o", "later.wav", "--json").stdout)
+    assert report["audio"]["mean"] == pytest.approx(0.5, abs=0.001)
+    assert np.array_equal(soundfile.read("later.wav")[0], soundfile.read("direct.wav")[0])
+    refusal = envelope("recorded.npy", "--bias", 0, "-o", "later.wav", status=1)
+    assert "an envelope already" in refusal.output
+
+
 def test_a_bare_carrier_is_quiet_and_only_our_own_sound_is_replaced(tmp_path):
     tone = 0.5 * np.sin(2 * np.pi * np.arange(8000) / 8.1)
     soundfile.write("in.wav", tone, 8000)

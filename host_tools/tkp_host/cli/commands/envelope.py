@@ -15,7 +15,7 @@ from tkp_host.cli.exits import EXIT_VALUES_LOST
 from tkp_host.cli.inputs import Input, file_argument, warn
 from tkp_host.errors import InputError, SettingsError
 from tkp_host.files import RecordingError, Source
-from tkp_host.files.audio_output import is_own_audio, is_wav, replacing_audio
+from tkp_host.files.audio_output import is_own_audio, is_wav, replacing_audio, write_audio
 from tkp_host.files.outputs import is_dash
 from tkp_host.files.recording.replacement import check_replacement, is_computed, replacing_recording
 from tkp_host.files.tracking import CarrierWatch, Totals, band_of, carrier_of, track
@@ -57,7 +57,7 @@ def command(
 
     FILE is audio (WAV, FLAC), .npy, .mat, an instrument's text export, a workbook, TDMS, UFF, or
     the samples that `tkp stream --raw` recorded; `-` is standard input. Without -o it prints a
-    summary.
+    summary. A recorded envelope can only be turned into sound, with -o OUT.wav.
     """
     given = Input.taken_from(settings)
     file = given.file
@@ -70,18 +70,26 @@ def command(
         raise SettingsError(f"{output} holds only the envelope: for --frequency use .csv or .npy")
     if output and not as_audio:
         check_replacement(output, file, overwrite=overwrite)
+    asks_for_tracking = any(
+        value is not None and value is not False
+        for value in (carrier, decimate, plot, *settings.values())
+    )
     settings["decimate"] = 1 if decimate is None else decimate
     with _quiet_if_pipe_closes(), ExitStack() as stack:
         source = stack.enter_context(given.open())
-        if source.is_envelope:
+        if source.is_envelope and (asks_for_tracking or not as_audio):
             raise InputError(
-                f"{source.name} is an envelope already: see it with `tkp plot`, or record with "
-                f"`tkp stream --raw` and pass {file.name}.raw.npy to try other settings"
+                f"{source.name} is an envelope already: see it with `tkp plot`, hear it with -o "
+                "OUT.wav alone, or record with `tkp stream --raw` and pass "
+                f"{file.name}.raw.npy to try other settings"
             )
         if seconds:
             source = source.until(source.start_s + seconds)
         if source.gaps:
             warn(source.describe_gaps())
+        if source.is_envelope and output:
+            _play(source, output, as_json)
+            return
         if settings["band"] == "auto":
             choice = band_of(source, carrier)
             settings["band"] = choice.band_hz
@@ -127,6 +135,19 @@ def command(
     _report(facts, totals, as_json, to_stderr=bool(output and is_dash(output)))
     if totals.lost or source.gaps:
         click.get_current_context().exit(EXIT_VALUES_LOST)
+
+
+def _play(envelope: Source, output: Path, as_json: bool) -> None:
+    facts = {"unit": envelope.unit, "audio": write_audio(envelope, output)}
+    click.echo(json.dumps(facts) if as_json else _audio_line(facts))
+    if envelope.gaps:
+        click.get_current_context().exit(EXIT_VALUES_LOST)
+
+
+def _audio_line(facts: dict[str, Any]) -> str:
+    audio = facts["audio"]
+    swing = f"{audio['full_scale']:.4g} {facts['unit']}".rstrip()
+    return f"Audio     {audio['rate_hz']} Hz; full scale is {swing} about the mean"
 
 
 @contextmanager
@@ -206,7 +227,6 @@ def _report(facts: dict[str, Any], totals: Totals, as_json: bool, *, to_stderr: 
         lines.append(
             "Flags     " + ", ".join(f"{n:,} {word}" for word, n in totals.flagged.items())
         )
-    if audio := facts.get("audio"):
-        swing = f"{audio['full_scale']:.4g}{unit}"
-        lines.append(f"Audio     {audio['rate_hz']} Hz; full scale is {swing} about the mean")
+    if "audio" in facts:
+        lines.append(_audio_line(facts))
     click.echo("\n".join(lines), err=to_stderr)
