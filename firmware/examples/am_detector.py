@@ -1,7 +1,8 @@
 """An AM detector with automatic gain, for a Pico: PWM on a pin follows the modulation.
 
-A node (am_detector.toml) puts out the amplitude on a fixed scale. This divides it by its own slow
-mean, so that the output sits at half scale however strong the carrier is.
+A node (am_detector.toml) puts out audio, from the second core and on a fixed scale. This divides
+the amplitude by its own slow mean, so that the output sits at half scale however strong the carrier
+is. It does so in Python, 1000 times a second, and so follows about 100 Hz: keying, but not audio.
 """
 
 import machine

@@ -260,7 +260,7 @@ def test_a_bad_settings_file_is_named(text, complaint, tkp, tmp_path):
     ("example", "expected"),
     [
         ("bearing_monitor", {"band_hz": [2000, 6000], "fail_safe": True, "clear_pin": 14}),
-        ("am_detector", {"carrier_hz": 60_000, "pwm_hz": 47_000, "full_scale": 1.65}),
+        ("am_detector", {"carrier_hz": 60_000, "pwm_hz": 200_000, "full_scale": 1.65}),
     ],
 )
 def test_the_example_settings_work_and_options_override_them(example, expected, tkp):
