@@ -1,10 +1,13 @@
-"""A long stream from a virtual Pico, through random stalls, corruption and resets."""
+"""Long streams through random stalls, corruption and resets: from a virtual Pico, and from the
+second core of an emulated one."""
 
 import gc
+import os
 import tracemalloc
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +20,11 @@ from tkp_host.capture.reconnect import Reconnector
 from tkp_host.capture.stopping import Stop
 from tkp_host.link import StreamSettings
 from tkp_host.link.frames import FrameDecoder
+from tkp_host.virtual import VirtualBoard
 from tkp_host.virtual.signals import Source
 
 _SETTINGS = StreamSettings(fs=500_000, carrier=40_000, decimate=25)
-_SAMPLES = 100_000_000
+_SAMPLES = {"virtual": 100_000_000, "emulator": 20_000_000}
 _FAULT_EVERY_VALUES = 8000
 _HOST_GROWTH_BYTES = 1_000_000
 _BOARD_GROWTH_BYTES = 4096
@@ -57,6 +61,7 @@ class Outcome:
     """`board_heap_bytes` has the heap in use at each fault, a list for each boot."""
 
     produced: int
+    cores: int
     delivered: int = 0
     wrong: int = 0
     lost_by_cause: Counter[str] = field(default_factory=Counter)
@@ -76,11 +81,13 @@ def _growth(readings: list[int]) -> int:
     return min(readings[half:]) - min(readings[:half]) if half else 0
 
 
-def soak(samples: int, seed: int, resets: int) -> Outcome:
+def soak(samples: int, seed: int, resets: int, port: str = "virtual") -> Outcome:
     rng = np.random.default_rng(seed)
-    with tkp_host.connect("virtual", signal=_Scramble(), fast=True, on_text=str) as board:
+    signal = _Scramble() if port == "virtual" else "sine+noise"  # It knows only built-in ones.
+    with tkp_host.connect(port, signal=signal, fast=True, on_text=str) as board:
         stream = board.stream(**vars(_SETTINGS), seconds=samples / 500_000)
-        outcome = Outcome(stream.info.plan.values_in(samples))
+        outcome = Outcome(stream.info.plan.values_in(samples), stream.info.cores)
+        source, cuts = board.model.source, 0
         reconnector = Reconnector(board, _SETTINGS, stream.info, None)
         feed = Feed(board, stream, Stop(), limit=outcome.produced, reconnector=reconnector, say=str)  # type: ignore[arg-type]
         resets_at = sorted(rng.uniform(0.1, 0.8, resets) * outcome.produced)
@@ -88,34 +95,43 @@ def soak(samples: int, seed: int, resets: int) -> Outcome:
         tracemalloc.start()
         for block in feed.blocks():
             outcome.delivered += len(block.envelope)
-            outcome.wrong += _wrong_values(block, feed, board.model.source)
+            outcome.wrong += _wrong_values(block, feed, source)
             if not next_fault <= block.first_index < 0.95 * outcome.produced:
                 continue
             next_fault = block.first_index + int(rng.exponential(_FAULT_EVERY_VALUES))
             if len(outcome.board_heap_bytes) <= feed.reconnects:
                 outcome.board_heap_bytes.append([])
                 feed.board.channel.decoder = cable = _BadCable(rng)
-            elif board.model.boots > feed.reconnects + 1:
+            elif cuts > feed.reconnects:
                 continue  # What is still arriving was sent before the reset.
             if resets_at and block.first_index > resets_at[0]:
                 resets_at.pop(0)
                 board.model.power_cycle()
+                cuts += 1
                 continue
             _weigh_heaps(outcome, feed)
             fault = rng.integers(3)
             cable.armed = bool(fault == 0)
             if fault:
-                (board.model.stall if fault == 1 else board.model.stall_host)(rng.uniform(0, 150))
+                _stall(board.model, fault == 1, rng.uniform(0, 150))
         tracemalloc.stop()
         outcome.lost_by_cause = feed.lost_by_cause
         feed.close()
     return outcome
 
 
+def _stall(model: Any, is_cpu: bool, duration_ms: float) -> None:
+    if isinstance(model, VirtualBoard):
+        (model.stall if is_cpu else model.stall_host)(duration_ms)
+    else:  # Its first core then waits in a write, and it has just collected its garbage too.
+        model.stall_host(duration_ms / (500 if is_cpu else 1000))
+
+
 def _wrong_values(block: Block, feed: Feed, source: Source) -> int:
     info = feed.info
     first_sample = (block.first_index - feed.first_index) * info.decimate
-    codes = source.codes(first_sample, len(block.envelope) * info.decimate + info.plan.span, 0)
+    samples = len(block.envelope) * info.decimate + info.plan.span
+    codes = source.codes(first_sample, samples, info.fs_hz)
     expected = info.reference().feed(codes).counts * info.volts_per_count
     return int(np.count_nonzero(block.envelope != expected))
 
@@ -127,10 +143,18 @@ def _weigh_heaps(outcome: Outcome, feed: Feed) -> None:
 
 
 def run() -> Iterator[Row]:
-    outcome = soak(_SAMPLES, seed=1, resets=5)
+    yield from _rows("virtual")
+    if os.environ.get("TKP_PICO_UF2"):
+        yield from _rows("emulator")
+    else:
+        yield Row("The soak on the second core", "not measured: set TKP_PICO_UF2")
+
+
+def _rows(port: str) -> Iterator[Row]:
+    outcome = soak(_SAMPLES[port], seed=1, resets=5, port=port)
     lost = outcome.lost_by_cause
     yield Row(
-        "Values of 100 million samples: delivered + lost",
+        f"{port}, {outcome.cores} core(s), {_SAMPLES[port]:,} samples: delivered + lost",
         f"{outcome.delivered} + {lost.total()}",
         f"{outcome.produced}",
         outcome.delivered + lost.total() == outcome.produced,

@@ -1,3 +1,5 @@
+import json
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -48,6 +50,15 @@ def test_a_user_s_file_is_a_board(tmp_path):
     path = tmp_path / "feather.toml"
     path.write_text(PICO.replace("[26, 27, 28]", "[26, 27, 28, 29]"), encoding="utf-8-sig")
     assert (load_board(path).name, load_board(str(path)).adc_pins[-1]) == ("feather", 29)
+
+
+@pytest.mark.parametrize("name", ["pico_w", "esp32"])
+def test_a_version_1_file_opens_whole(name):
+    path = Path(__file__).with_name("boards_v1") / f"{name}.toml"
+    stored, board = tomllib.loads(path.read_text()), load_board(path)
+    assert stored.pop("format_version") == 1
+    for key, value in stored.items():
+        assert json.loads(json.dumps(getattr(board, key))) == value, key
 
 
 def test_an_unknown_name_lists_the_boards():
