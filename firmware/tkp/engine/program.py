@@ -102,7 +102,7 @@ def on_second_core(acquisition: "Acquisition", away_ms: int) -> SecondCore:
         longer = min(wanted, gc.mem_free() // 12)  # type: ignore[attr-defined]
         try:
             if longer > 2 * size:
-                values, size, samples = array("i", range(longer)), longer, whole
+                values, size, samples = _ring_of_values(longer), longer, whole
         except MemoryError:
             pass
     program = _lay_out(chain, sampler.codes, samples, values, size)
@@ -121,11 +121,18 @@ def give_codes_the_whole_ring(engine: SecondCore) -> None:
     The engine must not be running."""
     sampler, program = engine.sampler, engine._program
     if sampler.ring < len(sampler.codes):
-        program.values = array("i", range(program.ring_values))
+        program.values = _ring_of_values(program.ring_values)
         program.outputs[_VALUES_START] = start = uctypes.addressof(program.values)
         program.outputs[_VALUES_END] = start + 4 * program.ring_values
         program.engine[_RING] = len(sampler.codes)
         sampler.use_ring(len(sampler.codes), ROUND_US)
+
+
+def _ring_of_values(size: int) -> "array[int]":
+    values = array("i", range(size))
+    if not is_in_sram(uctypes.addressof(values)):
+        raise MemoryError
+    return values
 
 
 def _lay_out(chain: "Any", codes: "Any", samples: int, values: "Any", size: int) -> "Any":

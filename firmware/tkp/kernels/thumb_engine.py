@@ -442,6 +442,9 @@ def drive(r0, r1, r2, r3):
     add(r6, 2)
     label(judged_below)
     str(r4, [r2, _RUN_BELOW])
+    mov(r3, r12)  # An alarm that ends within the block still reaches the pin.
+    orr(r3, r6)
+    mov(r12, r3)
 
     ldr(r3, [r0, 0])
     lsl(r4, r6, 30)

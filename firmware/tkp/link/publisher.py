@@ -210,6 +210,8 @@ class Publisher(Sink):
                 self._flush_samples()
             codes = acquisition.sampler.codes
             self._pack_codes(batch.frame, codes, batch.end, acquisition.offset << 14 | count)
+            if not acquisition.sampler.has_kept(acquisition.samples):
+                count = 0  # A write or a collection has let the DMA lap them.
             batch.count += count
             batch.end += 2 * count
         if count < acquisition.samples:

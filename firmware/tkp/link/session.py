@@ -222,7 +222,7 @@ class Session:
             acquisition.sinks.append(self.swing)
         self.loop.sampler = acquisition.timekeeper
         self.plan_steps()
-        if acquisition.cores == 1:
+        if self._is_urgent():
             gc.collect()
         self._choose_collection()
         acquisition.start()
@@ -262,10 +262,11 @@ class Session:
             self.console.pump()
 
     def _is_urgent(self) -> bool:
-        return bool(self.loop.sampler and self.acquisition and self.acquisition.cores == 1)
+        engine = self.acquisition
+        return bool(self.loop.sampler and engine and (engine.cores == 1 or not self.owner))
 
     def _choose_collection(self) -> None:
-        """Frequent collections keep the heap whole, but each would cost one core its samples."""
+        """Frequent collections keep the heap whole, but would cost one core or a stream samples."""
         memory.collect_after(-1 if self._is_urgent() else memory.GARBAGE_BYTES)
 
     def _state(self) -> "Message":

@@ -68,6 +68,10 @@ class Sampler:
         """Ends the use of what was on offer. False if it was overwritten meanwhile."""
         return True
 
+    def has_kept(self, count: int) -> bool:
+        """Whether the codes that were released last are still there."""
+        return True
+
     def rest_us(self) -> int:
         """How long there will be nothing to do."""
         return 0

@@ -179,6 +179,9 @@ class DmaSampler(Sampler):
         self.backlog = backlog - count
         return backlog <= self._safe_backlog
 
+    def has_kept(self, count: int) -> bool:
+        return self.unread() + count < self.ring
+
     def rest_us(self) -> int:
         wanted = self._batch - self.backlog
         return wanted * self._period_us_q4 >> 4 if wanted > 0 else 0

@@ -153,6 +153,18 @@ def test_a_latched_alarm_ends_only_when_it_is_cleared(rig):
     assert rig.gpio == 8
 
 
+def test_an_alarm_that_ends_within_a_block_reaches_the_pin(rig):
+    def limit(engine):
+        engine.set_limits(0, (800 << 8, 700 << 8, 0, MAX_AMPLITUDE, 1))
+        engine.drive_alarm_pin(15, False)
+
+    started(rig, IntegerChain(FS, 2000, decimate=4), limit)
+    at = np.arange(1920)
+    peak = np.where((at >= 968) & (at < 992), 1500, 300)
+    rig.convert(np.rint(2048 + peak * np.sin(2 * np.pi * at / 24)).astype(np.uint16), 64)
+    assert len(rig.pins) == 2 and rig.gpio == 0
+
+
 def test_without_python_it_goes_on_then_shows_trouble_and_what_was_lost_is_counted(rig):
     reference = IntegerChain(1000, 40, decimate=1)
     _, values = started(rig, reference, lambda engine: engine.drive_alarm_pin(0, True))

@@ -421,6 +421,34 @@ def test_missing_or_mismatched_firmware_says_to_deploy(tmp_path):
             tkp_host.connect("virtual", flash=tmp_path)
 
 
+PAUSES_BEFORE_ONE_DELIVERY = """
+import time, tkp.app
+from tkp.engine.one_core import Acquisition
+deliver, blocks = Acquisition.deliver, []
+def late(self):
+    if self.samples:
+        blocks.append(0)
+        if len(blocks) == 5:
+            time.sleep_ms(300)
+    deliver(self)
+Acquisition.deliver = late
+tkp.app.run()
+"""
+
+
+def test_raw_samples_that_the_dma_has_overwritten_are_never_sent(tmp_path):
+    (tmp_path / "main.py").write_text(PAUSES_BEFORE_ONE_DELIVERY)
+    with tkp_host.connect(
+        "virtual", signal=noise_volts(40_000), fast=True, flash=tmp_path
+    ) as board:
+        stream = board.stream(48_000, 2000, seconds=0.8, raw=True)
+        runs = [run for block in stream for run in block.raw]
+        codes = adc_codes(board, 50_000)
+    assert 20_000 < sum(len(run.codes) for run in runs) < 35_000
+    for run in runs:
+        assert np.array_equal(run.codes, codes[run.first_index :][: len(run.codes)])
+
+
 def test_tools_and_firmware_of_both_releases_go_together(tmp_path):
     with tkp_host.connect("virtual") as board:
         assert board.channel.command("identify")["firmware"] == "0.1.0"  # Or its tools refuse.

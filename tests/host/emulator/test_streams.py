@@ -40,10 +40,11 @@ def test_every_value_of_100_thousand_a_second_arrives(board):
 
 
 def test_raw_samples_come_with_the_second_cores_values(board):
-    with board.stream(fs=100_000, carrier=8000, decimate=20, seconds=0.2, raw=True) as stream:
+    with board.stream(fs=150_000, carrier=8000, decimate=50, seconds=1, raw=True) as stream:
         got = collect(stream)
     assert stream.info.cores == 2
-    assert_exact(got, stream, got.codes[:20_000])
+    assert np.array_equal(got.codes, board.model.source.codes(0, len(got.codes), 150_000))
+    assert_exact(got, stream, got.codes[:150_000])
 
 
 def test_options_that_the_second_core_lacks_run_on_one(board):
