@@ -1,8 +1,9 @@
 """A node with a band, MQTT and TLS on the emulated Pico W: its heap and stack, and its alarm pin.
 
-The emulated radio finds no network. So `network` is replaced by a station that is always joined,
-and the one TCP socket by a tunnel over USB to a real Mosquitto. TLS is the image's own. lwIP and
-the radio's traffic are left out, and the tunnel's heap and time count against the node.
+The firmware, MicroPython, mbedTLS and Mosquitto are real, and the real driver wakes the radio and
+lights the LED. The emulated radio finds no network, though. So the join is stood in for, the TCP
+socket is a tunnel over USB, and the time server never answers. lwIP, whose buffers are not in the
+heap, and the radio's traffic are left out. The stand-ins' heap and time count against the node.
 """
 
 import base64
@@ -11,7 +12,7 @@ import socket
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -34,20 +35,23 @@ _LOW_V, _HIGH_V, _LIMIT_V = 0.2, 1.0, 0.6
 _PIECE_BYTES = 400
 
 # This is spelt with names that the board has anyway, as more would cost it a pool of 8 kB.
+# A line with ? drops the Wi-Fi, and a join takes the second that the driver may wait for the radio.
 # `lines` have arrived. `state` is the least free heap, taken whenever TLS calls its socket; the
 # longest that TLS has computed; and when it began to. The stack starts out as zeros.
 _MAIN = b"""
-import binascii, gc, io, machine, sys, time, tkp.app
+import binascii, gc, io, machine, network, sys, time, tkp.app
 from tkp.link import identity, inbox
 lines, state = [], [1 << 20, 0, 0]
 def mark_taken():
     gc.collect()
     state[0] = min(state[0], gc.mem_free())
 class socket(io.IOBase):
-    AF_INET, SOCK_STREAM = 2, 1
+    AF_INET, SOCK_STREAM, SOCK_DGRAM = 2, 1, 2
     def __init__(self, *kind):
         pass
-    setblocking = close = __init__
+    setblocking = close = sendto = __init__
+    def recv(self, size):
+        raise OSError(11)
     def connect(self, address):
         lines.clear()
         app.console.say("<open a socket>")
@@ -73,24 +77,31 @@ class socket(io.IOBase):
         return count
 socket.socket = socket
 class WLAN:
-    PM_NONE = STA_IF = STAT_IDLE = code = 0
+    station = network.WLAN()
+    active, config, PM_NONE = station.active, station.config, station.PM_NONE
+    STA_IF = STAT_IDLE = code = 0
     STAT_CONNECTING, STAT_GOT_IP, STAT_NO_AP_FOUND, STAT_WRONG_PASSWORD = 1, 3, -2, -3
-    def __init__(self, *kind, **settings):
+    def __init__(self, *kind):
         pass
-    active = config = disconnect = __init__
+    def disconnect(self):
+        WLAN.code = 0
     def ifconfig(self):
         return ["192.0.2.100"]
     def connect(self, *kind):
-        self.code = 3
+        time.sleep(1)
+        WLAN.code = 3
     def status(self):
         return self.code
 WLAN.WLAN = WLAN
 sys.modules["socket"], sys.modules["network"] = socket, WLAN
 def read_line(self, take=inbox.Inbox._take_line):
     line = take(self)
-    if line[0] != 64:
+    if line[0] == 63:
+        WLAN.code = 1
+    elif line[0] == 64:
+        lines.append(binascii.a2b_base64(line[1:]))
+    else:
         return line
-    lines.append(binascii.a2b_base64(line[1:]))
 inbox.Inbox._take_line = read_line
 def memory(source=identity.memory):
     address = 0x20040000
@@ -120,6 +131,19 @@ class _Tunnel:
             if self._socket and (data := self._socket.recv(_PIECE_BYTES)):
                 self.board.channel.write(b"\r@" + base64.b64encode(data) + b"\r")
 
+    def hang_up(self) -> None:
+        self._close()
+        self.board.channel.write(b"\r@\r")
+
+    def drop_wifi(self) -> None:
+        self._close()
+        self.board.channel.write(b"\r?\r")
+
+    def _close(self) -> None:
+        if self._socket:
+            self._socket.close()
+        self._socket = None
+
     def run_until(self, is_done: Callable[[], object]) -> None:
         give_up_s = self.board.channel.clock_s() + 40
         while not is_done():
@@ -131,6 +155,7 @@ class _Tunnel:
         *pieces, self._text = (self._text + text).split(">")
         for content in [piece.rpartition("<")[2] for piece in pieces if "<" in piece]:
             if content == "open a socket":
+                self._close()
                 self._socket = socket.create_connection((servers.LOOPBACK, self._port))
                 self._socket.setblocking(False)
             elif self._socket:
@@ -155,7 +180,7 @@ def measure(rsa_bits: int | None = None) -> Outcome:
     stream = StreamSettings(fs=_FS_HZ, carrier=_CARRIER_HZ, band=_BAND)
     options = NodeOptions(
         alarm_above=_LIMIT_V, alarm_pin=ALARM_PIN, output_pin=16, log_every=1, save_every=2,
-        watchdog=1,
+        watchdog=3,
     )  # fmt: skip
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -164,25 +189,34 @@ def measure(rsa_bits: int | None = None) -> Outcome:
         EmulatedPico(volts, fs=_FS_HZ, board="pico_w", files={"main.py": _MAIN}) as pico,
     ):
         reporting = NetworkOptions(
-            wifi="shop", mqtt=broker.url, ca=broker.ca, mqtt_password=servers.PASSWORD
-        )
+            wifi="shop", mqtt=broker.url, ca=broker.ca, mqtt_password=servers.PASSWORD,
+            ntp=servers.LOOPBACK,
+        )  # fmt: skip
 
         def heap_once_reporting(tunnel: _Tunnel) -> dict[str, int]:
             listener.heard.clear()
+            tunnel.run_until(lambda: b"online" in listener.on("/status"))
+            listener.heard.clear()
             tunnel.run_until(lambda: len(listener.on("/log")) >= 3)
             Node(tunnel.board).status()
-            Node(tunnel.board).download()
             return tunnel.board.memory()
 
         tunnel = _Tunnel(pico, broker.port)
         with tunnel.board as board:
             Node(board).set(stream, options, reporting)
             heaps = {"after `set`": heap_once_reporting(tunnel)}
+            Node(board).set(stream, replace(options, log_every=0.5), reporting)
+            heaps["after a second"] = heap_once_reporting(tunnel)
+            Node(board).download()
         pico.power_cycle()
         tunnel = _Tunnel(pico, broker.port)
         with tunnel.board as board:
             tell_time(board.channel)
             heaps["from power-on"] = heap_once_reporting(tunnel)
+            tunnel.hang_up()
+            heaps["after the broker hung up"] = heap_once_reporting(tunnel)
+            tunnel.drop_wifi()
+            heaps["after the Wi-Fi dropped"] = heap_once_reporting(tunnel)
             status = Node(board).status()
             if status["reset_cause"] == "watchdog" or status["restarts"]:
                 raise RuntimeError(f"the emulated node has started again: {status}")

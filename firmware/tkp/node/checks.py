@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from tkp.node.settings import NodeSettings
     from tkp.settings import Message
 
-_SPARE_BYTES = 8 * FILE_BYTES  # littlefs writes a block anew before it frees the old one.
+_OWN_BYTES = 8 * FILE_BYTES  # The node's two folders take two blocks each, and it has four files.
+_SPARE_BYTES = 2 * FILE_BYTES  # littlefs writes a block anew before it frees the old one.
 _FIRST_INPUT_ONLY_PIN = 34  # on the classic ESP32; these have no pull-up either
 _DAC_PINS = (25, 26)
 _PICO_LED = 25
@@ -46,10 +47,10 @@ def check_pins(settings: "NodeSettings") -> None:
 
 
 def fitting_log_bytes(settings: "NodeSettings", free_bytes: int, granted_bytes: int) -> int:
-    """The size that a node was granted before still fits, while its own folders and files have
-    taken no more than half of what was spared then."""
-    room = (free_bytes - _SPARE_BYTES) // FILE_BYTES * FILE_BYTES
-    if room < granted_bytes <= room + _SPARE_BYTES // 2:
+    """The size that a node was granted before still fits, though its own folders and files have
+    since taken what was set aside for them."""
+    room = (free_bytes - _OWN_BYTES - _SPARE_BYTES) // FILE_BYTES * FILE_BYTES
+    if room < granted_bytes <= room + _OWN_BYTES:
         room = granted_bytes
     wanted = settings.log_bytes or max(SMALLEST_LOG_BYTES, min(USUAL_LOG_BYTES, room))
     if wanted > room:

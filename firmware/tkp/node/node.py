@@ -244,7 +244,7 @@ class Node:
             self.watchdog.start(_SET_UP_WATCHDOG_US)
         self.history.log.trim(settings.log_files, self.watchdog.feed)
         if self.network:
-            self.network.make_room()
+            self.network.make_room(self)
         acquisition = self.prepare(settings)
         if self.network and acquisition.cores == 1:
             self.network.start(self)  # Later, waking the radio would cost samples.

@@ -39,7 +39,7 @@ def command(session: "Session", action: str, **arguments: "Any") -> "Message":
         if action == "set":
             memory.unload("tkp.link.publisher")
             if node.network:
-                node.network.make_room()
+                node.network.make_room(node)
             return session.load(*_SET_UP).try_and_store(node, **arguments)
         return session.load("tkp.node.actions").named(action)(node, **arguments)
     except OSError as error:

@@ -27,6 +27,8 @@ def try_and_store(node: "Node", settings: "Message", network: "Message | None" =
         settings["network"] = network_trial.settings
     trial = NodeSettings(settings)
     checks.check_pins(trial)
+    if network_trial:
+        network_trial.check_watchdog(trial.watchdog_us)
     granted_bytes = node.settings and node.settings.log_bytes
     settings["log_bytes"] = checks.fitting_log_bytes(
         trial, node.history.free_bytes(), granted_bytes or 0
@@ -35,7 +37,7 @@ def try_and_store(node: "Node", settings: "Message", network: "Message | None" =
     try:
         if node.network:
             node.network.stop(not network)
-        acquisition = node.prepare(trial)
+        acquisition = network_trial.prepare(trial) if network_trial else node.prepare(trial)
         checks.check_against(trial, acquisition)
         description = acquisition.description
         checks.check_carrier(trial, description)

@@ -27,6 +27,8 @@ _SENTENCES = {
     "host's name and the time",
     "ca": "the board cannot read the certificate in --ca: use one with an RSA or a NIST curve key",
     "tls": "TLS with {broker} failed ({detail}): check that this port speaks TLS 1.2",
+    "slow_tls": "the handshake with {broker} holds up the board for {detail} s, which would cost "
+    "values: give the broker a shorter chain, with P-256 or RSA 2048 keys",
     "closed": "the broker {broker} hung up: check that the port suits mqtt:// or mqtts://",
     "silent": "the broker {broker} does not answer: check that the port suits mqtt:// or mqtts://",
     "not_mqtt": "{broker} does not speak MQTT: check the port",

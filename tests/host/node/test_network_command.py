@@ -64,6 +64,8 @@ def test_each_mistake_is_told_apart_and_leaves_the_old_node_running(broker, tmp_
         ]:
             error = refusal(node, network_for(broker, **changes))
             assert error.cause == cause and words in str(error), error
+        with pytest.raises(SettingsError, match="watchdog of 3 s"):
+            node.set(STREAMS["pico"], NodeOptions(watchdog=2), network_for(broker))
         wait_for(lambda: node.status()["network"]["state"] == "online")
         status = node.status()
     assert (status["state"], status["boot"]) == ("running", 1)
@@ -122,6 +124,9 @@ def test_a_board_without_a_radio_says_so():
         ({"mqtt": "http://host"}, "cannot be read"),
         ({"mqtt": "mqtt://host:0"}, "cannot be read"),
         ({"mqtt": "mqtt://[::1]"}, "IPv4"),
+        ({"mqtt": "mqtt://192.0.2.256"}, "IPv4"),
+        ({"mqtt": "mqtt://192.0.2.010"}, "IPv4"),
+        ({"ntp": "192.0.2"}, "IPv4"),
         ({"mqtt": "mqtts://host"}, "--ca"),
         ({"mqtt": "mqtts://host", "ca": __file__}, "no usable certificate"),
         ({"wifi": None}, "--wifi"),

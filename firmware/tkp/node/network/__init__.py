@@ -3,12 +3,17 @@
 import errno
 import gc
 
-from tkp.board import chip
+from tkp.board import chip, memory
 from tkp.errors import SettingsError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 STALL_WATCHDOG_US = 8_000_000  # While a step may hold up Python for seconds.
 _TLS_BUFFER_WORDS = (4250, 1150)
 _MOST_PIECES = 16
+_FULL_BYTES = 40_000
 
 staged: "list[str]" = []  # The pieces of new settings, until `set` takes them.
 _tls_room: "list[list[int]]" = []
@@ -33,6 +38,15 @@ def stage(text: str, is_first: bool) -> "dict[str, int]":
         staged.clear()
     staged.append(text)
     return {}
+
+
+def borrow(name: str) -> "Any":
+    """A module of this folder that is seldom used. A full RP2 keeps it only while it is in use."""
+    name = __name__ + "." + name
+    module = memory.load(name)
+    if chip.IS_RP2 and gc.mem_free() < _FULL_BYTES:  # type: ignore[attr-defined]
+        memory.unload(name, __name__ + ".answers")  # `asking` loads that one.
+    return module
 
 
 def keep_tls_room() -> None:

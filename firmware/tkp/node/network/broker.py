@@ -10,7 +10,7 @@ import time
 import machine
 
 from tkp.clock import ticks_diff, ticks_ms
-from tkp.node.network import Failure, asking, free_tls_room, keep_tls_room
+from tkp.node.network import Failure, borrow, free_tls_room, keep_tls_room
 from tkp.node.network.mqtt import KEEP_ALIVE_S, Client
 
 TYPE_CHECKING = False
@@ -25,6 +25,10 @@ _LOGIN_MS = 20_000
 _ANSWER_MS = 10_000
 _PING_MS = KEEP_ALIVE_S * 1000 // 2
 _YEAR_2000_S = 946_684_800
+# An error of mbedTLS is the sum of a module's code and, in its low 7 bits, that of the arithmetic.
+# MicroPython hands the latter alone out as if it were an errno.
+_NO_MEMORY_FOR_NUMBER = 0x10
+_NO_MEMORY_IN_MODULE = (0x2880, 0x3F80, 0x4D80, 0x5180, 0x6180)  # X.509, PK, ECP, MD, cipher
 
 
 def serial_name() -> str:
@@ -34,6 +38,12 @@ def serial_name() -> str:
 def calendar_time(seconds: int) -> "tuple[int, ...]":
     """For seconds since 1970. An ESP32 counts from 2000."""
     return tuple(time.gmtime(seconds - (_YEAR_2000_S if time.gmtime(0)[0] == 2000 else 0)))
+
+
+def _is_want_of_memory(code: int) -> bool:
+    if code >= 0:
+        return code == _NO_MEMORY_FOR_NUMBER
+    return -code & 127 == _NO_MEMORY_FOR_NUMBER or -code in _NO_MEMORY_IN_MODULE
 
 
 class _Gate(io.IOBase):
@@ -99,7 +109,7 @@ class Broker:
     def connect(self, now_ms: int, will: "tuple[str, ...]") -> "Iterator[None]":
         """With TLS, a few of its steps each hold up Python for a second or two."""
         settings = self._settings
-        address = yield from asking.address_of(settings["mqtt"], self._radio)
+        address = yield from borrow("asking").address_of(settings["mqtt"], self._radio)
         self.open(now_ms)
         client, began_ms = self.client, ticks_ms()
         client.log_in(serial_name(), settings.get("user"), settings.get("mqtt_password"), will)
@@ -120,9 +130,10 @@ class Broker:
         except ValueError as error:
             raise Failure("certificate", " ".join(str(error).split()))
         except OSError as error:
-            if error.args[0] == errno.ENOMEM:
-                raise
-            cause = "tls" if error.args[0] < 0 else "closed" if client.has_written else None
+            code = error.args[0]
+            if code == errno.ENOMEM or (self._tls and _is_want_of_memory(code)):
+                raise Failure("memory", str(error))
+            cause = "tls" if code < 0 else "closed" if client.has_written else None
             raise Failure(cause or "unreachable", str(error))
         self._gate.reads_left = -1
         self._last_heard_ms = self._pinged_ms = ticks_ms()

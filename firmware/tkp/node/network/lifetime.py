@@ -20,37 +20,53 @@ _CODE = ["tkp.node.dates"] + [
     for name in ("wifi", "answers", "asking", "mqtt", "broker", "discovery", "reporter", "plug_in")
 ]
 _SET_UP_BYTES = 50_000
+_GARBAGE_BYTES = 6000  # Collected this often, what stays lies close together.
 _AGAIN_S = 60
 _NAME_POOL_WORDS = 1950  # What MicroPython takes in one piece for its 1261st name.
 
 running: "Any" = None
 problem: "tuple[str, str] | None" = None  # Why it is not running.
 _tried_at_s = 0
+_name_room: "list[int]" = []
 
 
-def make_room() -> None:
-    """Before a set-up. The alarm goes before the network."""
+def make_room(node: "Node") -> None:
+    """Before a set-up, which leaves the heap in pieces too small for TLS. The alarm goes before
+    the network, so a node that has failed for want of memory sets nothing aside."""
     gc.collect()
-    if gc.mem_free() < _SET_UP_BYTES:  # type: ignore[attr-defined]
+    error = node.restarts and node.history.last_error
+    was_short = error and "no memory" in error["text"]
+    if was_short or gc.mem_free() < _SET_UP_BYTES:  # type: ignore[attr-defined]
         stop()
+    if node.settings and node.settings.message["network"].get("tls"):
+        if not (running or was_short):
+            _set_aside()
 
 
 def load(node: "Node", settings: "Message") -> "Any":
     """The large pieces of the heap are set aside first, or the code would settle in them."""
-    spare: "list[int]" = []
-    if settings.get("tls") and chip.IS_RP2:
-        keep_tls_room()
-        try:
-            spare = [0] * _NAME_POOL_WORDS
-        except MemoryError:
-            pass
+    threshold = gc.threshold()  # type: ignore[attr-defined]
+    if settings.get("tls"):
+        _set_aside()
     try:
         return node.session.load(*_CODE)
     except SettingsError:
-        spare.clear()
+        _name_room.clear()
         return node.session.load(*_CODE)
     finally:
-        spare.clear()
+        _name_room.clear()
+        memory.collect_after(threshold)
+
+
+def _set_aside() -> None:
+    global _name_room
+    keep_tls_room()
+    if chip.IS_RP2:
+        memory.collect_after(_GARBAGE_BYTES)  # Until the set-up or the loading ends.
+        try:
+            _name_room = _name_room or [0] * _NAME_POOL_WORDS
+        except MemoryError:
+            pass
 
 
 def start(node: "Node") -> None:
@@ -79,4 +95,5 @@ def stop(radio_too: bool = False) -> None:
         running.leave(radio_too)
     running = problem = None
     free_tls_room()
+    _name_room.clear()
     memory.unload(*_CODE)

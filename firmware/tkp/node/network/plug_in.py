@@ -4,7 +4,7 @@ import os
 
 from tkp.clock import ticks_diff, ticks_ms
 from tkp.node import dates
-from tkp.node.network import STALL_WATCHDOG_US, asking, cause_of
+from tkp.node.network import STALL_WATCHDOG_US, borrow, cause_of
 from tkp.node.network.broker import Broker, serial_name
 from tkp.node.network.reporter import Reporter
 from tkp.node.network.wifi import Wifi
@@ -147,7 +147,7 @@ class Network:
             while not self._wifi.is_up():
                 yield
             try:
-                now_ms = yield from asking.time_ms(
+                now_ms = yield from borrow("asking").time_ms(
                     settings["ntp"], settings["ntp_port"], self._wifi
                 )
                 dates.learn(node, now_ms - node.uptime.total_ms())

@@ -8,7 +8,7 @@ import os
 from tkp.clock import ticks_add, ticks_diff, ticks_ms
 from tkp.errors import TkpError
 from tkp.node import dates, documents, records
-from tkp.node.network import discovery
+from tkp.node.network import borrow
 from tkp.node.network.broker import calendar_time, serial_name
 from tkp.node.records import ALARMS, ERROR, FAULTS, RECORD_BYTES
 
@@ -61,7 +61,7 @@ class Reporter:
         self._send_state(client, self._trouble_now(), False)
         unit = self._sensor(self._node.history.boot)[1]
         topic = "homeassistant/device/%s/config" % serial_name()
-        client.publish(topic, discovery.message(serial_name(), self._name, unit), True)
+        client.publish(topic, borrow("discovery").message(serial_name(), self._name, unit), True)
         client.publish(self.topic + "status", ["online"], True)
 
     def step(self, client: "Client") -> None:

@@ -64,9 +64,16 @@ class NetworkSettings(Fields):
     def _server(self, key: str) -> "str | None":
         self._whole(key + "_port", None, 1, 65535)
         host = self._text(key, "the %s host" % key, 1, 253)
-        if host and not all(_is_word(part, 63) for part in host.split(".")):
+        if host and not _is_host(host.split(".")):
             raise SettingsError("the %s host %r is no name and no IPv4 address" % (key, host))
         return host
+
+
+def _is_host(parts: "list[str]") -> bool:
+    """lwIP reads 010 as 8, and an ESP32 waits for a name server about what is no address."""
+    if all(part.isdigit() for part in parts) and _is_word("".join(parts), 253):
+        return len(parts) == 4 and all(str(int(part) & 255) == part for part in parts)
+    return all(_is_word(part, 63) for part in parts)
 
 
 def _is_word(text: str, longest: int) -> bool:

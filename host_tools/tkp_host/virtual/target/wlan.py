@@ -10,6 +10,7 @@ _ADDRESSES = ("192.0.2.10", "255.255.255.0", "192.0.2.1", NAME_SERVER)
 _LOOK_EVERY_US = 20_000
 _START_US = 250_000
 _JOIN_US = 300_000
+_LEAVE_US = 100_000
 _COMMAND_US, _SLOW_COMMAND_US = 2_000, 1_000_000
 _STATES = ("IDLE", "CONNECTING", "GOT_IP", "NO_AP_FOUND", "WRONG_PASSWORD", "CONNECT_FAIL")
 _RP2_CODES = (0, 1, 3, -2, -3, -1)
@@ -33,7 +34,7 @@ class Radio:
         self._air: dict[str, Any] = {"is_up": False, "slow_commands": False, "dns": None}
         self._looked_us = -_LOOK_EVERY_US
         self._wanted: tuple[str, str] = ("", "")
-        self._joined_at_us = 0
+        self._joined_at_us = self._left_at_us = 0
 
     def module(self) -> Module:
         constants = {"STAT_" + state: code for state, code in self.codes.items()}
@@ -59,6 +60,12 @@ class Radio:
         self._wanted, self.state = (ssid, password), "CONNECTING"
         self._joined_at_us = self.chip.clock.now_us + _JOIN_US
 
+    def leave(self) -> None:
+        if self.is_linked():
+            self._left_at_us = self.chip.clock.now_us + _LEAVE_US
+            self._last_failure = "IDLE"
+        self.state = "IDLE"
+
     def is_linked(self) -> bool:
         air = self.air()
         if self.state == "GOT_IP" and not air["is_up"]:
@@ -77,8 +84,10 @@ class Radio:
 
     def status(self) -> int:
         self.is_linked()
-        if not self.is_esp32:
-            return self.codes.get(self.state, 0)
+        if self.chip.clock.now_us < self._left_at_us:  # Both drivers learn of it by an event.
+            return self.codes["GOT_IP"]
+        if not self.is_esp32:  # Its driver takes a lost link for a join that is under way.
+            return self.codes.get(self.state, self.codes["CONNECTING"])
         if self.state == "CONNECTING" and self._last_failure == "NO_AP_FOUND":
             return self.codes["NO_AP_FOUND"]
         if self.state in ("WRONG_PASSWORD", "LOST"):
@@ -117,7 +126,7 @@ class WLAN:
 
     def disconnect(self) -> None:
         self._radio.command()
-        self._radio.state = "IDLE"
+        self._radio.leave()
 
     def status(self) -> int:
         return self._radio.status()

@@ -130,7 +130,7 @@ def test_requests_are_limited_and_nothing_else_is_obeyed(tmp_path):
         reporting_node(network_for(broker), options=QUICK | ALARM | {"latch": True}) as model,
     ):
         make_loud(model)
-        wait_for(lambda: len(numbers(listener)) > 3)
+        wait_for(lambda: level_of(model, ALARM_PIN) == 1 and len(numbers(listener)) > 3)
         model.set_signal("sine")
         before = status_of(model)
         for junk in (b"-1", b"1e0", b"\xff", b'{"action": "clear"}', b"9" * 10, bytes(50_000)):
