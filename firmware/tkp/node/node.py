@@ -31,6 +31,7 @@ _MOST_VALUES_WITH_TLS = 500  # The ring of values then outlasts the steps of a h
 _LONGEST_BACK_OFF_S = 60
 _EARLY_SAVE_S = 10  # Alarms that chatter must not wear the flash out.
 _SET_UP_WATCHDOG_US = 8_000_000
+_HOLD_S = 30
 _AWAY_MS = 1500  # A save takes up to a third of this.
 _CTRL_C = 3
 
@@ -62,6 +63,7 @@ class Node:
         session.responder.between_bytes = self.keep_up
 
     def boot(self) -> None:
+        is_held = self.watchdog.hold(False)
         try:
             message = documents.load("settings")
             module = self.session.load("tkp.settings", "tkp.node.settings")
@@ -72,10 +74,11 @@ class Node:
             self._led = Led("LED" if chip.IS_RP2 and "Pico" in chip.MACHINE else None)
             return
         if settings:
-            self.begin(settings)
+            self.begin(settings, is_held)
 
-    def begin(self, settings: "NodeSettings") -> None:
-        """A new boot number, whose time starts with the first sample."""
+    def begin(self, settings: "NodeSettings", is_held: bool = False) -> None:
+        """A new boot number, whose time starts with the first sample. A node that is held leaves
+        its heap to a `set`, and starts if none comes."""
         self.settings = memory.without_code(settings)
         self.settings.acquisition = memory.without_code(settings.acquisition)
         self.session.owner = self
@@ -85,7 +88,10 @@ class Node:
         if "wifi" in settings.message.get("network", ()):
             self.network = self.session.load("tkp.node.network.lifetime")
         self.uptime = Uptime()
-        self.resume()
+        if is_held:
+            self.retry_at_s = _HOLD_S
+        else:
+            self.resume()
 
     def end(self) -> None:
         """After `pause`. Makes this a plain board."""
@@ -296,7 +302,7 @@ class Node:
 
     def _tick(self) -> None:
         self._tick_briefly()
-        if self.network:
+        if self.network and (self.monitor or self.restarts):
             self.network.start(self)
         if self.monitor:
             self._look_after(self.monitor)

@@ -32,6 +32,9 @@ def command(session: "Session", action: str, **arguments: "Any") -> "Message":
         if action == "clock":  # Every tool asks, so it loads nothing.
             history, uptime_ms = node.history, node.uptime.total_ms()
             return {"boot": history.boot, "uptime_ms": uptime_ms, "began_ms": history.began_ms}
+        if action == "hold":
+            node.watchdog.hold(True)
+            return {}
         if action == "dates":
             return session.load("tkp.node.dates").command(node, **arguments)
         if action == "stage":
@@ -39,7 +42,7 @@ def command(session: "Session", action: str, **arguments: "Any") -> "Message":
         if action == "set":
             memory.unload("tkp.link.publisher")
             if node.network:
-                node.network.make_room(node)
+                node.network.make_room()
             return session.load(*_SET_UP).try_and_store(node, **arguments)
         return session.load("tkp.node.actions").named(action)(node, **arguments)
     except OSError as error:
@@ -48,7 +51,9 @@ def command(session: "Session", action: str, **arguments: "Any") -> "Message":
         )
     finally:
         memory.unload(*_SET_UP)
-        if not node.network:
+        if node.network:
+            memory.load("tkp.node.network").shed()
+        else:
             memory.unload("tkp.node.dates")
 
 

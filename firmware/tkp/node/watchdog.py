@@ -10,6 +10,8 @@ _CTRL_CLEAR = _BASE + 0x3000
 # leaves this mark, which starting the watchdog sets.
 _SCRATCH4 = _BASE + 0x1C
 _TIMEOUT_MARK = 0x6AB73121
+_SCRATCH0 = _BASE + 0x0C  # It outlasts a soft reset, and MicroPython does not use it.
+_HOLD_MARK = 0x746B70
 _CTRL_ENABLE = 1 << 30
 # An ESP32's can be set again, though. Four times this still fits the 32 bits of its second stage.
 _ELEVEN_DAYS_MS = 1_000_000_000
@@ -35,6 +37,13 @@ class Watchdog:
                 is_restart = words == "watchdog" and self._mark != _TIMEOUT_MARK
                 return "hard reset" if is_restart else words
         return "unknown"
+
+    def hold(self, is_held: bool) -> bool:
+        """Notes whether an RP2's node is to wait at its next boot, and returns the note before."""
+        was_held = chip.IS_RP2 and machine.mem32[_SCRATCH0] == _HOLD_MARK
+        if chip.IS_RP2 and is_held != was_held:
+            machine.mem32[_SCRATCH0] = _HOLD_MARK if is_held else 0
+        return was_held
 
     def start(self, timeout_us: int) -> None:
         self._timer = machine.WDT(timeout=timeout_us // 1000)

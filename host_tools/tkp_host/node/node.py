@@ -3,6 +3,8 @@
 import base64
 import json
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -49,15 +51,11 @@ class Node:
         spec = self.board.spec
         arguments = {"settings": options.message(stream.message(spec), spec)}
         wanted = reporting.message(is_model=bool(self.board.info.model)) if reporting else {}
-        if wanted:
-            self._stage(wanted)
-            arguments["network"] = {"now_ms": round(1000 * time.time()), "offline": offline}
-        try:
+        with self._room_for_tls("tls" in wanted):
+            if wanted:
+                self._stage(wanted)
+                arguments["network"] = {"now_ms": round(1000 * time.time()), "offline": offline}
             reply = self._ask("set", **arguments)
-        except SettingsError:
-            self._tidy_the_heap()
-            raise
-        self._tidy_the_heap()
         if failure := reply.get("network_failure"):
             raise NetworkError(network.explain(failure, wanted), failure[0])
         self.board.info = replace(self.board.info, is_node=True)
@@ -200,13 +198,28 @@ class Node:
             raise BoardError("this download cannot be erased: fetch it with to_erase=True")
         self._ask("erase", before=log.end)
 
-    def _tidy_the_heap(self) -> None:
-        """A `set` leaves an RP2040's heap in pieces too small for a node with TLS."""
-        if self.board.info.chip == "rp2040" and self.board.info.model != "virtual":
-            stored = self._ask("settings")["settings"] or {}
-            if "tls" in stored.get("network", {}):
-                restart(self.board.channel)
-                tell_time(self.board.channel)
+    @contextmanager
+    def _room_for_tls(self, is_wanted: bool) -> Iterator[None]:
+        """An RP2040 has no room for a `set` beside a node with TLS, nor for that node in the heap
+        that a `set` leaves. So there is a soft reset before, with the node held, and one after."""
+        info, channel = self.board.info, self.board.channel
+        is_small = info.chip == "rp2040" and info.model != "virtual"
+        stored = (is_small and self._ask("settings")["settings"]) or {}
+        if not (is_small and (is_wanted or "tls" in stored.get("network", {}))):
+            yield
+            return
+        if stored:
+            self._ask("hold")
+        restart(channel)
+        try:
+            yield
+        except (BoardError, SettingsError) as error:
+            if type(error) is BoardError or isinstance(error, SettingsError):  # It still answers.
+                restart(channel)
+                tell_time(channel)
+            raise
+        restart(channel)
+        tell_time(channel)
 
     def _stage(self, wanted: dict[str, Any]) -> None:
         """In base64, so that a REPL which echoes the command shows no password."""

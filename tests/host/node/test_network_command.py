@@ -21,6 +21,7 @@ from tests.support.servers import (
     write_certificates,
 )
 from tkp_host.errors import SettingsError
+from tkp_host.link.restart import restart
 from tkp_host.node import NetworkError, NetworkOptions, NodeOptions
 from tkp_host.node.broker_address import BrokerAddress
 from tkp_host.virtual import AccessPoint, VirtualBoard
@@ -109,6 +110,16 @@ def test_passwords_are_kept_by_keep_and_shown_nowhere(broker, tmp_path):
     assert "removed" in plain.stderr and "--wifi 'a shop'" in plain.stderr
     shown = repr([first.stdout, first.stderr, kept, toml, on_the_wire, plain.stderr])
     assert "sesame" not in shown and "cret" not in shown
+
+
+def test_a_held_node_waits_for_one_boot_only():
+    with reporting_node(None) as model, attached(model) as node:
+        node.board.channel.command("node", action="hold")
+        restart(node.board.channel)
+        held = node.status()
+        restart(node.board.channel)
+        assert node.status()["state"] == "running"
+    assert held["level"] is None and 0 < held["retry_in_s"] <= 30
 
 
 def test_a_board_without_a_radio_says_so():

@@ -14,6 +14,12 @@ STALL_WATCHDOG_US = 8_000_000  # While a step may hold up Python for seconds.
 _TLS_BUFFER_WORDS = (4250, 1150)
 _MOST_PIECES = 16
 _FULL_BYTES = 40_000
+_SELDOM_USED = (
+    "tkp.node.actions",
+    "tkp.node.network.answers",
+    "tkp.node.network.asking",
+    "tkp.node.network.discovery",
+)
 
 staged: "list[str]" = []  # The pieces of new settings, until `set` takes them.
 _tls_room: "list[list[int]]" = []
@@ -42,11 +48,14 @@ def stage(text: str, is_first: bool) -> "dict[str, int]":
 
 def borrow(name: str) -> "Any":
     """A module of this folder that is seldom used. A full RP2 keeps it only while it is in use."""
-    name = __name__ + "." + name
-    module = memory.load(name)
-    if chip.IS_RP2 and gc.mem_free() < _FULL_BYTES:  # type: ignore[attr-defined]
-        memory.unload(name, __name__ + ".answers")  # `asking` loads that one.
+    module = memory.load(__name__ + "." + name)
+    shed()
     return module
+
+
+def shed() -> None:
+    if chip.IS_RP2 and gc.mem_free() < _FULL_BYTES:  # type: ignore[attr-defined]
+        memory.unload(*_SELDOM_USED)
 
 
 def keep_tls_room() -> None:

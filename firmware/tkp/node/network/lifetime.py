@@ -30,17 +30,17 @@ _tried_at_s = 0
 _name_room: "list[int]" = []
 
 
-def make_room(node: "Node") -> None:
-    """Before a set-up, which leaves the heap in pieces too small for TLS. The alarm goes before
-    the network, so a node that has failed for want of memory sets nothing aside."""
+def make_room(node: "Node | None" = None) -> None:
+    """Before a set-up. That of a `node` which starts would leave no piece large enough for its TLS.
+    The alarm goes before the network, so after a want of memory nothing is set aside."""
     gc.collect()
-    error = node.restarts and node.history.last_error
+    error = node and node.restarts and node.history.last_error
     was_short = error and "no memory" in error["text"]
     if was_short or gc.mem_free() < _SET_UP_BYTES:  # type: ignore[attr-defined]
         stop()
-    if node.settings and node.settings.message["network"].get("tls"):
-        if not (running or was_short):
-            _set_aside()
+    has_tls = node and node.settings and node.settings.message["network"].get("tls")
+    if has_tls and not (running or was_short):
+        _set_aside()
 
 
 def load(node: "Node", settings: "Message") -> "Any":
@@ -79,7 +79,7 @@ def start(node: "Node") -> None:
     if watchdog_us:
         node.watchdog.start(STALL_WATCHDOG_US)
     try:
-        node.session.load("tkp.node.actions")  # While there is room, so that tools get answers.
+        node.session.load("tkp.node.actions")  # Its names may need a pool, for which there is room.
         settings = (documents.load("settings") or {})["network"]
         running, problem = load(node, settings).Network(node, settings), None
     except Exception as error:  # noqa: BLE001 - a node works without its network
