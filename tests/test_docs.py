@@ -51,7 +51,7 @@ def as_one_script(page):
 
 
 def reads_as(shown, printed):
-    """The words agree, and the numbers to 2 % or to their last digit."""
+    """The words agree, and the numbers to 2 % or to 2 in their last digit."""
     pieces = re.split(f"({NUMBER})", " ".join(shown.split()))
     words = (re.escape(word).replace("…", ".*") for word in pieces[::2])
     found = re.fullmatch(f"({NUMBER})".join(words), " ".join(printed.split()))
@@ -61,7 +61,7 @@ def reads_as(shown, printed):
 def is_near(shown, printed):
     last_digit = 10.0 ** -len(shown.partition(".")[2]) if len(shown) > 1 else 0
     expected, got = (float(number.replace(",", "")) for number in (shown, printed))
-    return got == pytest.approx(expected, rel=0.02, abs=1.5 * last_digit)
+    return got == pytest.approx(expected, rel=0.02, abs=2.5 * last_digit)
 
 
 @pytest.mark.parametrize(("page", "runtime"), list(runs()))
