@@ -6,7 +6,7 @@ run goes on with the files that have arrived.
 """
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +26,7 @@ INCOMING = "/lib/.tkp-incoming"
 OUTGOING = "/lib/.tkp-outgoing"
 _SHADOWS = ("/tkp", "/tkp.py", "/tkp.mpy")  # `import tkp` finds these before /lib
 _SPARE_BLOCKS = 4  # littlefs needs some to rename
+_RP2_INLINE_BYTES = 512  # Its littlefs keeps a file up to this size in the folder's own blocks.
 
 Listing = Mapping[str, list[Any]]  # [sha256, size] by relative path
 
@@ -63,7 +64,7 @@ def deploy(
         *(("exists", path) for path in _SHADOWS),
     )
     identity = Identity(*answer)
-    check_micropython(identity)
+    is_rp2 = check_micropython(identity).is_rp2
     if any(shadowed):
         raise BoardError(
             f"{_SHADOWS[shadowed.index(True)]} on the board would be imported in place of {LIVE}: "
@@ -72,11 +73,11 @@ def deploy(
 
     # Asked before the slow part, so that nobody has to wait for the question.
     replace_main = is_users(main_py) and may_replace_main()
-    files = firmware_files(None if as_source else identity.mpy)
+    files = firmware_files(None if as_source else identity.mpy, is_rp2)
     wanted = {name: [hashlib.sha256(data).hexdigest(), len(data)] for name, data in files.items()}
     copied: list[str] = []
     if live != wanted:
-        copied = _prepare(remote, wanted, live, staged, space)
+        copied = _prepare(remote, wanted, live, staged, space, is_rp2)
         remote.copy({f"{INCOMING}/{name}": files[name] for name in copied}, progress)
         _verify(remote, wanted, remote.call(("prune", INCOMING), ("listing", INCOMING))[-1])
         *_, installed = remote.call(
@@ -115,29 +116,30 @@ def check_micropython(identity: Identity) -> BoardSpec:
 
 
 def _prepare(
-    remote: Remote, wanted: Listing, live: Listing, staged: Listing, space: list[int]
+    remote: Remote, wanted: Listing, live: Listing, staged: Listing, space: list[int], is_rp2: bool
 ) -> list[str]:
     """Fills the incoming folder with what the board has already; returns what it lacks."""
     block_bytes, free_bytes = space
 
-    def footprint(listing: Listing, names: Iterable[str]) -> int:
-        return sum(-(-listing[name][1] // block_bytes) * block_bytes for name in names)
+    def footprint(listing: Listing) -> int:
+        sizes = [size for _, size in listing.values() if size > is_rp2 * _RP2_INLINE_BYTES]
+        folders = {name.rpartition("/")[0] for name in listing}
+        return block_bytes * (sum(-(-size // block_bytes) for size in sizes) + 2 * len(folders))
 
-    spoilt = [name for name in staged if staged[name] != wanted.get(name)]
-    missing = [name for name in wanted if staged.get(name) != wanted[name]]
-    folders = {name.rpartition("/")[0] for name in wanted}
-    needed_bytes = footprint(wanted, missing) + (2 * len(folders) + _SPARE_BLOCKS) * block_bytes
-    short_bytes = needed_bytes - free_bytes - footprint(staged, spoilt)
-
-    calls: list[tuple[str, ...]] = [("remove", f"{INCOMING}/{name}") for name in spoilt]
-    if short_bytes > footprint(live, live):
+    short_bytes = footprint(wanted) + _SPARE_BLOCKS * block_bytes - free_bytes - footprint(staged)
+    if short_bytes > footprint(live):
         raise BoardError(
             f"the flash of {remote.port} is too full for the firmware: delete "
-            f"{-(-(short_bytes - footprint(live, live)) // 1000)} kB of files from it and try again"
+            f"{-(-(short_bytes - footprint(live)) // 1000)} kB of files from it and try again"
         )
-    if short_bytes > 0:  # No room for two versions: the old one goes first, all at once.
-        calls += [("move", LIVE, OUTGOING), ("remove", OUTGOING)]
-        live = {}
+    calls: list[tuple[str, ...]] = []
+    if short_bytes > 0:  # No room for two versions: the old one is made into the new.
+        calls += [("remove", INCOMING), ("move", LIVE, INCOMING)]
+        live, staged = {}, live
+    spoilt = [name for name in staged if staged[name] != wanted.get(name)]
+    calls += [("remove", f"{INCOMING}/{name}") for name in spoilt]
+    calls += [("prune", INCOMING)] if spoilt else []
+    missing = [name for name in wanted if staged.get(name) != wanted[name]]
     to_copy = [name for name in missing if live.get(name) != wanted[name]]
     for name in missing:
         if name in to_copy:

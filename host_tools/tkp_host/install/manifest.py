@@ -1,4 +1,4 @@
-"""The firmware's files. `python -m tkp_host.install.manifest` lists them in package.json."""
+"""The firmware's files. `python -m tkp_host.install.manifest` lists them for `mip`."""
 
 import json
 import re
@@ -14,19 +14,32 @@ from tkp_host.install.slimming import slimmed
 
 FIRMWARE_FOLDER = Path(tkp.__file__).parent
 _THUMB = "kernels/thumb_"
+# Each file takes whole blocks of 4 kB, and with these a Pico W would have no room for its log.
+_ESP32_ONLY = (
+    "board/esp32.",
+    "kernels/conversions.",
+    "link/rehearsal.",
+    "link/twin_console.",
+    "link/uart_console.",
+    "samplers/esp32/",
+    "samplers/i2s.",
+    "samplers/paced.",
+)
+PACKAGE_FILES = {"package.json": False, "package-rp2.json": True}  # Whether each is for an RP2.
 _VIPER = b"@micropython.viper"
 
 
-def firmware_files(mpy: int | None = None) -> dict[str, bytes]:
+def firmware_files(mpy: int | None = None, is_rp2: bool = False) -> dict[str, bytes]:
     """The files to install, by their paths inside the package.
 
     Given a board's `sys.implementation._mpy`, modules are compiled for it where that is possible.
     """
     sources = _sources()
+    names = [name for name in sources if not (is_rp2 and name.startswith(_ESP32_ONLY))]
     if not mpy:
-        return sources
+        return {name: sources[name] for name in names}
     target = Target(mpy)
-    names = [name for name in sources if target.runs_thumb or not name.startswith(_THUMB)]
+    names = [name for name in names if target.runs_thumb or not name.startswith(_THUMB)]
     # Not in the pool: CPython 3.11's parser now and then fails when threads share it.
     # A folder is a package without an `__init__`, and loads sooner.
     names = [name for name in names if not _is_only_a_docstring(sources[name])]
@@ -68,9 +81,10 @@ def _sources() -> dict[str, bytes]:
     }
 
 
-def package_json() -> str:
+def package_json(is_rp2: bool = False) -> str:
     """What `mpremote mip install` reads, with sources relative to the root of a clone."""
-    pairs = (json.dumps([f"tkp/{name}", f"firmware/tkp/{name}"]) for name in firmware_files())
+    names = firmware_files(is_rp2=is_rp2)
+    pairs = (json.dumps([f"tkp/{name}", f"firmware/tkp/{name}"]) for name in names)
     urls = ",\n".join(f"    {pair}" for pair in pairs)
     return f'{{\n  "version": "{VERSION}",\n  "urls": [\n{urls}\n  ]\n}}\n'
 
@@ -78,4 +92,5 @@ def package_json() -> str:
 if __name__ == "__main__":
     if FIRMWARE_FOLDER.parent.name != "firmware":
         raise SystemExit("package.json belongs to a clone: install that with `pip install -e .`")
-    (FIRMWARE_FOLDER.parents[1] / "package.json").write_text(package_json(), newline="\n")
+    for file_name, for_rp2 in PACKAGE_FILES.items():
+        (FIRMWARE_FOLDER.parents[1] / file_name).write_text(package_json(for_rp2), newline="\n")

@@ -11,6 +11,7 @@ from typing import Self
 
 from tkp_host.boards import BoardSpec, load_board
 from tkp_host.errors import BoardError, SettingsError
+from tkp_host.install.manifest import firmware_files
 from tkp_host.units import takes_text
 from tkp_host.virtual.analog import Analog, OutputChange
 from tkp_host.virtual.cable import Cable
@@ -222,9 +223,13 @@ class VirtualBoard:
     def _source_bytes(self) -> int:
         """The blocks that the firmware takes here as source, and would not once deployed. Without
         them a Pico W would have no room for a log."""
-        sources = (self.flash / "lib" / "tkp").rglob("*.py") if self._firmware else ()
-        blocks = [path.stat().st_size / _BLOCK_BYTES for path in sources]
-        return _BLOCK_BYTES * sum(ceil(size) - ceil(size * _COMPILED_SHARE) for size in blocks)
+        sources = firmware_files() if self._firmware else {}
+        deployed = firmware_files(is_rp2=self.spec.is_rp2)
+        return _BLOCK_BYTES * sum(
+            ceil(len(source) / _BLOCK_BYTES)
+            - ceil(len(deployed.get(name, b"")) * _COMPILED_SHARE / _BLOCK_BYTES)
+            for name, source in sources.items()
+        )
 
     def _boot(self, cause: int, scratch: list[int]) -> BoardProcess:
         self.boots += 1

@@ -47,7 +47,7 @@ def in_lib(files):
 
 @pytest.fixture(autouse=True)
 def small_firmware(monkeypatch):
-    monkeypatch.setattr(deploying, "firmware_files", lambda mpy: NEW)
+    monkeypatch.setattr(deploying, "firmware_files", lambda mpy, is_rp2: NEW)
 
 
 @pytest.fixture
@@ -86,6 +86,7 @@ class FolderRemote:
             **{name: self._rooted(name, 1) for name in ("mkdir", "rmdir", "remove", "rename")},
         )
         monkeypatch.setattr(on_board, "os", disk)
+        monkeypatch.setattr(on_board, "gc", SimpleNamespace(collect=bool))  # The PC's takes long.
         monkeypatch.setattr(on_board, "open", self._open, raising=False)
         identity = ["micropython", [1, 28, 0, ""], "Board with RP2040"]
         monkeypatch.setattr(on_board, "identify", lambda: identity)
@@ -188,10 +189,9 @@ def test_whose_main_it_is(flash, monkeypatch, source, action):
 
 
 def test_a_flash_with_room_for_one_version_only(board_with, flash):
-    with board_with(
-        {"lib/tkp/big.py": bytes(80_000), "main.py": MAIN_PY}, flash_bytes=110_000
-    ) as board:
-        deploy(Remote(board.port))
+    old = in_lib({"big.py": bytes(70_000), "app.py": NEW["app.py"]}) | {"main.py": MAIN_PY}
+    with board_with(old, flash_bytes=110_000) as board:
+        assert "app.py" not in deploy(Remote(board.port)).copied
     assert read(flash) == in_lib(NEW) | {"main.py": MAIN_PY}
 
 

@@ -31,7 +31,7 @@ def test_a_blank_board_gets_the_whole_firmware_and_streams(run, tmp_path):
         run("deploy", "--port", "virtual", "--board", "pico2", "--flash", flash, "--json").stdout
     )
     assert (report["board"], report["main_py"]) == ("pico2", "written")
-    files = firmware_files(desktop_mpy())
+    files = firmware_files(desktop_mpy(), is_rp2=True)
     assert report["copied"] == list(files)
     assert report["compiled"] == sum(name.endswith(".mpy") for name in files) > 50
     with connect("virtual", board="pico2", flash=flash, firmware=False) as board:

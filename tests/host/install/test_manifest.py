@@ -5,15 +5,26 @@ import mpy_cross
 import pytest
 
 from tests.support.micropython import desktop_mpy, run_micropython
+from tkp_host.boards import load_board
+from tkp_host.emulator.image import file_system, files_in
 from tkp_host.install.compiler import Target, compile_module
-from tkp_host.install.manifest import firmware_files, package_json
+from tkp_host.install.manifest import PACKAGE_FILES, firmware_files, package_json
 
 CLONE = Path(__file__).parents[3]
 
 
-def test_package_json_lists_every_firmware_file():
-    is_current = (CLONE / "package.json").read_text() == package_json()
-    assert is_current, "package.json is stale: run `python -m tkp_host.install.manifest`"
+@pytest.mark.parametrize(("name", "is_rp2"), PACKAGE_FILES.items())
+def test_the_package_files_list_every_firmware_file(name, is_rp2):
+    is_current = (CLONE / name).read_text() == package_json(is_rp2)
+    assert is_current, f"{name} is stale: run `python -m tkp_host.install.manifest`"
+
+
+@pytest.mark.parametrize(("mpy", "spare_kb"), [(0x1306, 224), (None, 16)], ids=["deploy", "mip"])
+def test_a_pico_ws_flash_holds_the_firmware(mpy, spare_kb):
+    files = {f"lib/tkp/{name}": data for name, data in firmware_files(mpy, is_rp2=True).items()}
+    files |= {f"log/{number}": bytes(4096) for number in range(spare_kb // 4)}
+    pico_w = load_board("pico_w")
+    assert files_in(file_system(files, pico_w), pico_w) == files
 
 
 def test_the_firmware_is_every_module_of_the_package():

@@ -54,7 +54,7 @@ def test_deploying_over_the_release_leaves_no_module_of_it_and_keeps_its_node(ru
     with VirtualBoard(flash=flash, firmware=False, fast=True) as board:
         assert "modules are compiled to .mpy 6.3" in run("deploy", "--port", board.port).stdout
         status = json.loads(run("node", "status", "--json", "--port", board.port).stdout)
-    assert installed(flash) == firmware_files(desktop_mpy())
+    assert installed(flash) == firmware_files(desktop_mpy(), is_rp2=True)
     assert [path.name for path in (flash / "lib").iterdir()] == ["tkp"]
     assert status["settings"]["alarm_above"] == 1.2
     for name in ("settings", "log/00000002.log"):
@@ -62,13 +62,13 @@ def test_deploying_over_the_release_leaves_no_module_of_it_and_keeps_its_node(ru
 
 
 def test_compiled_modules_still_give_the_python_kernels(flash):
-    install(flash, firmware_files(desktop_mpy()))
+    install(flash, firmware_files(desktop_mpy(), is_rp2=True))
     assert assert_streams(flash, kernel="python").kernels[-1] == "python"
 
 
 @pytest.mark.parametrize("header_byte", [1, 2], ids=["version", "sub-version"])
 def test_modules_for_another_micropython_are_named_and_mended(run, flash, header_byte):
-    files = firmware_files(desktop_mpy())
+    files = firmware_files(desktop_mpy(), is_rp2=True)
     other = {name: bytearray(content) for name, content in files.items()}
     for name, content in other.items():
         if name.endswith(".mpy") and content[header_byte]:
@@ -83,9 +83,9 @@ def test_modules_for_another_micropython_are_named_and_mended(run, flash, header
 
 
 def test_mip_installs_over_both_and_nothing_old_hides_a_module(flash):
-    compiled = dict.fromkeys(firmware_files(desktop_mpy()), b"stale")
+    compiled = dict.fromkeys(firmware_files(desktop_mpy(), is_rp2=True), b"stale")
     install(flash, RELEASED | compiled)
-    with VirtualBoard(flash=flash, firmware=False, fast=True) as board:
+    with VirtualBoard(flash=flash, board="pico2", firmware=False, fast=True) as board:
         mpremote = [sys.executable, "-m", "mpremote", "connect", board.port]
         subprocess.run([*mpremote, "mip", "install", "package.json"], cwd=CLONE, check=True)
     assert installed(flash).items() >= firmware_files().items()
