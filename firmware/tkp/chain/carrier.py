@@ -53,7 +53,8 @@ class Peak:
         weight = sum(power[index] for index in lobe)
         self.cycles = at + sum((index - at) * power[index] for index in lobe) / (weight + 1)
         self.cycles_per_sample = self.cycles / spectrum.samples
-        is_summit = top >= power[at - 1]
+        # A harmonic on the skirt of something too slow would take its frequency from that skirt.
+        is_summit = top >= max(power[lobe[0] : at] if lobe[0] < _FEWEST_CYCLES else [power[at - 1]])
         nearby = power[max(1, at - _NEIGHBOURS) : at + _NEIGHBOURS]
         self.is_tone = top > _TONE_OVER_NEIGHBOURS * _median(nearby) and is_summit
         self.stands_out = top > _PEAK_OVER_NOISE * spectrum.noise and is_summit

@@ -28,7 +28,7 @@ for case in given["cases"]:
             micropython.heap_unlock()
         words.extend(chain.words[: values * chain.width])
     results.append(words)
-print(json.dumps(results))
+json.dump(results, sys.stdout)
 """
 
 

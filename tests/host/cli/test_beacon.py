@@ -11,6 +11,7 @@ from scipy.signal import hilbert
 from tests.support.capturing import run
 from tkp_host.files import read_recording
 from tkp_host.reference.integer_chain import IntegerChain
+from tkp_host.virtual.signals import to_codes
 
 VOLTS_PER_COUNT = 3.3 / 4096
 DIT_VALUES = 10.4
@@ -29,13 +30,13 @@ def beacon(shared_data, tmp_path_factory):
     report = json.loads(run("stream", "--port", "virtual", *options).stdout)
     sound = soundfile.read(wav, always_2d=True)[0][:, 0]
     sound -= sound.mean()
-    codes = np.rint(2048 + 0.9 * 2048 * sound / np.abs(sound).max()).astype(int)
+    codes = to_codes(1.65 * (1 + 0.9 * sound / np.abs(sound).max()), True).astype(int)
     return report, read_recording(out), codes
 
 
 def test_it_equals_the_integer_reference_bit_for_bit(beacon):
     report, recording, codes = beacon
-    expected = IntegerChain(8000, 575, decimate=80).feed(codes)
+    expected = IntegerChain(8000, 575, decimate=80, linearise=True).feed(codes)
     assert (report["kernel"], report["lost"], report["bad_frames"]) == ("viper", 0, 0)
     assert (report["values"], report["reason"]) == (len(expected.words), "signal ended")
     last_bits = recording.envelope / VOLTS_PER_COUNT * 256

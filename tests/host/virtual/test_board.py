@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -229,7 +230,8 @@ def test_a_spinning_board_dies_with_its_parent(tmp_path, runtime):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_the_command_prints_its_port_and_stops_cleanly(stop):
     command = [*TKP, "virtual", "--board", "esp32-c3", "--no-firmware"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # A background job ignores it.
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         try:
             port = Path(process.stdout.readline().strip())
             with serial.Serial(str(port), timeout=20) as console:
