@@ -19,6 +19,7 @@ from tests.support.wires import CONNACK, Wire, packet, request
 from tkp.chain import make_chain
 from tkp.link import protocol
 from tkp.node import documents, records
+from tkp.node.lines.records import part_of
 from tkp.node.network import Failure, answers
 from tkp.node.network.mqtt import Client
 from tkp.node.settings import NodeSettings
@@ -29,7 +30,7 @@ from tkp_host.collect.batch import BadBatch, parse_batch
 from tkp_host.errors import BoardError, InputError, SettingsError, TkpError
 from tkp_host.link.assembler import Assembler
 from tkp_host.link.frames import FrameDecoder
-from tkp_host.node.log import Download
+from tkp_host.node.log import Download, watched_in
 
 
 def frames(data):
@@ -87,8 +88,11 @@ def node_log(data):
         download = Download()
         with contextlib.suppress(BoardError):
             download.add(content)
-            assert len(download.records) + download.damaged == -(-len(content) // size)
-            assert {row.count(",") for row in download.csv().splitlines()} == {5}
+            stored = [content[at : at + size] for at in range(0, len(content), size)]
+            rows = [each for each in stored if not part_of(records.version_of(each))]
+            assert len(download.records) + download.damaged == len(rows)
+            commas = 5 + 2 * len(watched_in(download.records))
+            assert {row.count(",") for row in download.csv().splitlines()} == {commas}
     for content in (data, b"tkp-settings 1 %08x\n%s" % (binascii.crc32(data), data)):
         with contextlib.suppress(TkpError, SettingsError):
             NodeSettings(documents.decode("settings", content))

@@ -56,6 +56,7 @@ def run_bank(flavour, plans, words):
         if isinstance(block, int):
             bank.skip(block)
         else:
+            bank.bridge_gap()
             bank.take(array("i", [0, *block]), 1, len(block) + 1)
     bank.flush()
     return readings

@@ -70,6 +70,8 @@ def _status(node: Node) -> "Message":
         status["raised"] = monitor.raised.total()
         status["missed"] = monitor.missed.total()
         status["calibration"] = getattr(node.session, "calibration", None)
+        if hasattr(monitor, "lines"):
+            status["lines"] = monitor.lines()
         acquisition = node.session.acquisition
         for key in ("cores", "sampler", "notes"):
             status[key] = acquisition and acquisition.description.get(key)

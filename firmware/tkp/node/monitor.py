@@ -11,7 +11,7 @@ from tkp.link.counter import Counter
 from tkp.link.protocol import COUNTER_BITS, COUNTER_MASK
 from tkp.node import records
 from tkp.node.journal import AT_A_VALUE, Journal
-from tkp.node.records import ABOVE, BELOW, FAULTS, RAIL, UNTRACKED
+from tkp.node.records import ABOVE, FAULTS, RAIL, UNTRACKED
 from tkp.words import MAX_AMPLITUDE, MICRO
 
 TYPE_CHECKING = False
@@ -39,8 +39,14 @@ class Monitor(Sink):
     have been raised since its reader last zeroed it. `level` is -1 before the first value.
     """
 
-    def __init__(self, acquisition: Acquisition, settings: "NodeSettings", scale: "Scale") -> None:
-        self.journal = Journal(scale, settings.intervals_a_save)
+    def __init__(
+        self,
+        acquisition: Acquisition,
+        settings: "NodeSettings",
+        scale: "Scale",
+        journal: "Journal | None" = None,
+    ) -> None:
+        self.journal = journal or Journal(scale, settings.intervals_a_save)
         self.scale = scale
         self.trouble = self.seen = 0
         self.level = -1
@@ -82,7 +88,7 @@ class Monitor(Sink):
         elif self._rail_samples:
             self._leave_rail()
         if self.engine and acquisition.values:
-            self._state[_ALARMS] = self.engine.alarms * ABOVE
+            self._state[_ALARMS] = self.engine.alarms * ABOVE | self._state[_ALARMS] & -records.LINE
         at = 0
         while at < acquisition.values:
             at = self._take(at, min(acquisition.values, at + self._left))
@@ -102,7 +108,7 @@ class Monitor(Sink):
         """Starts with these latched alarms."""
         self._state[_ALARMS] = self.trouble = alarms
         if self.engine:
-            self.engine.set_limits(alarms // ABOVE, self._limits)
+            self.engine.set_limits(alarms // ABOVE & 3, self._limits)
 
     def clear_alarms(self) -> None:
         if self.engine:
@@ -149,7 +155,7 @@ class Monitor(Sink):
             self._note(self.trouble & ~trouble | records.CLEARED)
         if trouble & ~self.trouble:
             self._note(trouble & ~self.trouble | records.RAISED)
-        if trouble & ~self.trouble & (ABOVE | BELOW):
+        if trouble & ~self.trouble & records.ALARMS:
             self.raised.add(1)
         self.seen |= trouble & ~self.trouble
         self.trouble = trouble

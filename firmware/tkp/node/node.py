@@ -228,6 +228,8 @@ class Node:
         most_values = min(_MOST_VALUES_A_SECOND, self.session.console.bytes_per_s // 8)
         if settings.message.get("network", {}).get("tls"):
             most_values = min(most_values, _MOST_VALUES_WITH_TLS)
+        if settings.watch:  # Twice what the fastest line needs, as the decimation is rounded up.
+            most_values = max(most_values, max(settings.watch)[0] // 200_000 + 1)
         self.session.away_ms, usual_ms = _AWAY_MS, self.session.away_ms
         try:
             acquisition = self.session.prepare(settings.acquisition, most_values)
@@ -258,8 +260,11 @@ class Node:
             self.uptime = Uptime()
         start_ms = self.uptime.total_ms() if self.restarts or self._paused_at_ms is not None else 0
         scale = Scale(acquisition, settings.log_every_us, 1000 * start_ms)
+        make = (
+            self.session.load("tkp.node.lines.monitor").LineMonitor if settings.watch else Monitor
+        )
         with memory.RoomFor("the log's records"):
-            monitor = Monitor(acquisition, settings, scale)
+            monitor = make(acquisition, settings, scale)
         monitor.hold(self.history.latched if settings.latch else 0)
         if self._paused_at_ms is not None:
             monitor.on_loss(0, scale.samples_in(1000 * (start_ms - self._paused_at_ms)))

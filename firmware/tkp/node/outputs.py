@@ -3,7 +3,7 @@
 import machine
 
 from tkp.board import chip
-from tkp.node.records import ALARMS, FAULTS
+from tkp.node.records import ALARMS, FAULTS, LINE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ class Outputs:
         self._full_level = max(1, level >> self._shift)
 
     def hand_over(self, engine: "SecondCore") -> None:
-        """Before its start. Until `take_back`, `show` only tells it of faults."""
+        """Before its start. Until `take_back`, `show` only tells it of faults and of lines."""
         self._engine = engine
         if self._alarm_pin is not None:
             engine.drive_alarm_pin(self._alarm_pin, self._fail_safe)
@@ -83,7 +83,7 @@ class Outputs:
 
     def show(self, trouble: int, level: int) -> None:
         if self._engine:
-            self._engine.show_fault(trouble & FAULTS)
+            self._engine.show_fault(trouble & (FAULTS | LINE))
             return
         if trouble != self._trouble:
             self._trouble = trouble

@@ -24,8 +24,10 @@ CLEARED = 1 << 10
 CROWDED = 1 << 11  # Alarms came and went too often for each to get a record.
 EMPTY = 1 << 12  # The record has no levels.
 UNTRACKED = 1 << 13  # The input swings beyond the alarm limit, and the envelope does not.
-ALARMS = ABOVE | BELOW
-FAULTS = RAIL | ERROR | UNTRACKED
+LINE = 1 << 14  # A watched line is above its limit.
+BLIND = 1 << 15  # Gaps leave a line that has a limit without readings.
+ALARMS = ABOVE | BELOW | LINE | 63 << 18  # Beyond a record's 16 bits, each line has one.
+FAULTS = RAIL | ERROR | UNTRACKED | BLIND
 
 # Levels are stored as the input gave them. A sensor is [picovolts for one unit, the unit].
 VOLTS: "list[Any]" = [1_000_000_000_000, "V"]

@@ -8,6 +8,8 @@ from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from tkp.settings import Message
 
 _PRIVATE = ("wifi_password", "mqtt_password", "ca")
@@ -26,7 +28,7 @@ _LONGEST_WATCHDOG_US = 8 * MICRO  # The RP2's counts no further.
 
 class NodeSettings(Fields):
     """Levels are in millionths of a volt, or of an I2S input's full scale, also with a sensor.
-    `acquisition` is a `configure` message."""
+    `acquisition` is a `configure` message, and `watch` is as `check_watch` takes it."""
 
     def __init__(self, message: "Message") -> None:
         super().__init__(message)
@@ -40,6 +42,11 @@ class NodeSettings(Fields):
             raise SettingsError("a node needs an input of its own: use the ADC or I2S")
         usual = "FS" if self.acquisition.source == "i2s" else "V"
         self.unit: str = self.acquisition.sensor[1] if self.acquisition.sensor else usual
+        self.watch: "list[list[Any]]" = self._unread.pop("watch", [])
+        if self.watch != []:
+            from tkp.plan.lines import check_watch
+
+            check_watch(self.watch)
         self._read_log()
         self._read_alarms()
         self._read_output()
@@ -66,7 +73,8 @@ class NodeSettings(Fields):
                 "save-every is %g s, but a record takes %g s to gather: save less often, or log "
                 "more often" % (self.save_every_us / MICRO, self.log_every_us / MICRO)
             )
-        self.intervals_a_save = min(self.save_every_us // self.log_every_us, RECORDS_A_FILE)
+        most = RECORDS_A_FILE // ((len(self.watch) + 5) // 3)  # Three lines take a record.
+        self.intervals_a_save = min(self.save_every_us // self.log_every_us, most)
         self.log_bytes: "int | None" = self._whole("log_bytes", None, -(1 << 60), 1 << 60)
         if self.log_bytes is not None and not (
             SMALLEST_LOG_BYTES <= self.log_bytes <= _LARGEST_LOG_BYTES
@@ -86,8 +94,12 @@ class NodeSettings(Fields):
         self.alarm_pin = self._pin("alarm_pin")
         self.fail_safe: bool = self._choice("fail_safe", (False, True))
         self.clear_pin = self._pin("clear_pin")
-        for name in ("hysteresis_uv", "min_duration_us", "latch"):
-            self._require(name, above or below, "alarm-above or alarm-below")
+        self._require("hysteresis_uv", above or below, "alarm-above or alarm-below")
+        has_limit = above or below
+        for line in self.watch:
+            has_limit = has_limit or line[1]
+        for name in ("min_duration_us", "latch"):
+            self._require(name, has_limit, "alarm-above, alarm-below or a line's limit")
         self._require("fail_safe", self.alarm_pin is not None, "alarm-pin")
         self._require("clear_pin", self.latch, "latch")
         if above and below and below >= above:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from tkp.settings import Message
 
 _LATENCY_US = 1000
+_LINE_CHECKS = ("tkp.plan.lines", "tkp.node.lines.checks")
 _NETWORK_TRIAL = ("tkp.node.network.lifetime", "tkp.node.network.trial")
 
 
@@ -39,6 +40,8 @@ def try_and_store(node: "Node", settings: "Message", network: "Message | None" =
             node.network.stop(not network)
         acquisition = network_trial.prepare(trial) if network_trial else node.prepare(trial)
         checks.check_against(trial, acquisition)
+        if trial.watch:
+            node.session.load(*_LINE_CHECKS).check_lines(trial, acquisition)
         description = acquisition.description
         checks.check_carrier(trial, description)
         failure = network_trial and network_trial.failure()
@@ -52,6 +55,8 @@ def try_and_store(node: "Node", settings: "Message", network: "Message | None" =
     except Exception:
         node.resume()
         raise
+    finally:
+        memory.unload("tkp.plan.fixed", *_LINE_CHECKS)
     if failure:
         node.resume()
         return {"network_failure": failure}

@@ -20,6 +20,7 @@ BINS = 13  # The outer two only tell a peak from a flank, so the rest span 2 % e
 BINS_IN_THE_FREQUENCY = 250
 WINDOW_HOPS = 32
 _HOP_CYCLES = 4
+WINDOW_CYCLES = WINDOW_HOPS * _HOP_CYCLES
 _LONGEST_HOP = 1 << 14  # values
 _LARGEST_CORRECTION = 4  # Undoing more would mostly raise noise and the error of the model.
 _ANGLE_BITS = 28
@@ -56,6 +57,10 @@ def check_watch(watch: "Any") -> "list[list[Any]]":
 def _is_line(line: "Any") -> bool:
     is_pair = isinstance(line, list) and len(line) == 2
     return is_pair and is_whole(line[0]) and (line[1] is None or is_whole(line[1]))
+
+
+def plan_lines(plan: "Plan", fs_uhz: int, watch: "list[list[Any]]") -> "list[LinePlan]":
+    return [LinePlan(plan, fs_uhz, line[0]) for line in watch]
 
 
 class LinePlan:

@@ -39,7 +39,8 @@ class Diagnosis:
     """`verdict` is `outer`, `inner`, `ball`, `cage` or `none`, and `reason` says why.
 
     `envelope` and `spectrum` are those in which the `likeliest` fault's evidence was found.
-    `watch_band_hz` is the band for a node: that one, or with no evidence a usual one.
+    `watch_band_hz` is the band for a node: that one, or with no evidence a usual one. `watch_hz`
+    has each fault's line for it: as found for the verdict, and else at the shaft's true speed.
     """
 
     verdict: str
@@ -47,6 +48,7 @@ class Diagnosis:
     evidence: dict[str, Evidence]
     likeliest: str
     watch_band_hz: Band
+    watch_hz: dict[str, float]
     shaft_hz: float
     without_tones: bool
     envelope: Envelope
@@ -154,6 +156,10 @@ def bearing(
         evidence=evidence,
         likeliest=found.likeliest,
         watch_band_hz=best.band_hz if best.spare_db >= 0 else usual_hz,
+        watch_hz={
+            fault: best.frequency_hz if fault == verdict else hz * shaft_hz * 60 / rpm
+            for fault, hz in expected_hz.items()
+        },
         shaft_hz=shaft_hz,
         without_tones=without_tones,
         envelope=envelope,

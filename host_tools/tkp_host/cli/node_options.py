@@ -15,6 +15,7 @@ from tkp_host.errors import SettingsError
 from tkp_host.link import StreamSettings
 from tkp_host.node import NetworkOptions, NodeOptions
 from tkp_host.node.broker_address import BrokerAddress
+from tkp_host.node.lines import NO_LINES, watches
 from tkp_host.toml_file import read_toml
 
 CONFIG_VERSION = 1
@@ -72,6 +73,11 @@ def _as_typed(ctx: click.Context, param: click.Parameter, value: Any, where: str
             raise SettingsError(f"{where} is {value!r}: use true or false")
         return value
     items = value if isinstance(value, list) else [value]
+    if param.multiple:
+        try:
+            return [str(line) for line in watches([str(item) for item in items])] or [NO_LINES]
+        except SettingsError as error:
+            raise SettingsError(f"{where}: {error}") from None
     if len(items) != param.nargs:
         raise SettingsError(
             f"{where} is {value!r}: give {param.nargs} value{'s' * (param.nargs > 1)}"
@@ -100,7 +106,16 @@ node_options = options.together(
     _level("--alarm-above", "Raise an alarm above this peak amplitude."),
     _level("--alarm-below", "Raise an alarm below this peak amplitude."),
     _level("--hysteresis", "How far back the level must come.  [default: 5 % of the limit]"),
-    _seconds("--min-duration", "How long the level must stay beyond the limit.  [default: 0]"),
+    click.option(
+        "--watch",
+        metavar="HZ[:LIMIT]",
+        multiple=True,
+        help="Follow the envelope's strongest line within 2 % of HZ, with an alarm above LIMIT. "
+        "Give it up to six times; none takes all away.",
+    ),
+    _seconds(
+        "--min-duration", "How long a level or a line must stay beyond its limit.  [default: 0]"
+    ),
     _switch("latch", "Keep an alarm until `tkp node clear` or --clear-pin."),
     _pin("--alarm-pin", "Goes high on an alarm or a fault."),
     _switch("fail-safe", "Make --alarm-pin high only while all is well."),

@@ -7,9 +7,11 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from tkp.node import records
+from tkp.plan.lines import MOST_LINES
 from tkp.settings import check_sensor
+from tkp.words import MICRO
 from tkp_host.errors import SettingsError
-from tkp_host.node import Record
+from tkp_host.node import LineReading, Record
 from tkp_host.printable import printable
 from tkp_host.sensor import Sensor
 
@@ -45,7 +47,8 @@ def parse_batch(payload: bytes) -> Batch:
         picovolts = message["picovolts"]
         rows = [(_whole(row["number"]), _record(row, picovolts)) for row in message["records"]]
         batch = Batch(message["log"], start, end, _ms(message["began"]), rows)
-        numbers = [start - 1, *(number for number, _ in rows), end]
+        taken = [number + part for number, record in rows for part in range(record.numbers)]
+        numbers = [start - 1, *taken, end]
         is_in_order = numbers == sorted(set(numbers))
         if _LOG_ID.fullmatch(batch.log) and is_in_order and len({r.boot for _, r in rows}) < 2:
             return batch
@@ -64,7 +67,24 @@ def _record(row: dict[str, Any], picovolts: int) -> Record:
         levels = tuple(sensor.level(_whole(level)) for level in microvolts)
     time_s = _whole(ticks, _LIMIT * records.TICKS_PER_S) / records.TICKS_PER_S
     boot, missed = _whole(row["boot"]), _whole(row["missed"])
-    return Record(boot, time_s, levels, flags, missed, sensor, _ms(row["utc"]))
+    lines = tuple(_line(line, sensor) for line in row.get("lines", ()))
+    if len(lines) > MOST_LINES:
+        raise ValueError
+    return Record(boot, time_s, levels, flags, missed, sensor, _ms(row["utc"]), lines)
+
+
+def _line(line: dict[str, Any], sensor: Sensor) -> LineReading:
+    if type(line["alarm"]) is not bool:
+        raise ValueError
+    unread = LineReading(_hertz(line["watch_hz"]), alarm=line["alarm"])
+    if line["amplitude"] is None:
+        return unread
+    amplitude = sensor.level(_whole(sensor.microvolts(_number(line["amplitude"]))))
+    return unread._replace(frequency_hz=_hertz(line["frequency_hz"]), amplitude=amplitude)
+
+
+def _hertz(value: Any) -> float:
+    return _whole(round(_number(value) * MICRO), _LIMIT * MICRO) / MICRO
 
 
 @lru_cache(maxsize=256, typed=True)

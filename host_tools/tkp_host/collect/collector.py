@@ -77,7 +77,7 @@ class Collector:
         """The topics and payloads that are due.
 
         Each node that comes online is asked, since the broker may have lost what it took from it.
-        The last record is asked for too, as it may have a time of day by now.
+        The last row is asked for too, as it may have a time of day by now.
         """
         now_s = self._clock_s()
         names, self._greeted = self._greeted, set()
@@ -87,7 +87,7 @@ class Collector:
                 names.add(name)
         places = {name: self._files[name.lower()].place for name in names}
         return [
-            (f"tkp/{name}/resend", str(max(0, place.next - 1) if place else 0))
+            (f"tkp/{name}/resend", str(max(0, place.next - place.stride) if place else 0))
             for name, place in places.items()
         ]
 

@@ -12,7 +12,8 @@ FILE_NAME = ".collect.sqlite"
 
 @dataclass
 class Place:
-    """After its first `rows` rows, a file goes on with record `next` and skips no number.
+    """After its first `rows` rows, a file goes on with record `next` and skips no number. Each
+    row from there on takes `stride` numbers, which is more than one if it has lines.
 
     Those rows end at byte `size`, in the bytes `ending`; or `size` is None, and they are counted.
     `units` are those of its rows, and `undated` the latest boots whose rows have no time of day.
@@ -25,6 +26,7 @@ class Place:
     ending: str = ""
     units: list[str] = field(default_factory=list)
     undated: list[int] = field(default_factory=list)
+    stride: int = 1
 
 
 class Ledger:

@@ -1,20 +1,41 @@
 """One node's CSV file. At whatever moment its writer is killed, the next goes on where it ended."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import count, islice
 from pathlib import Path
+from typing import NamedTuple, Self
 
 from tkp_host.collect.batch import Batch
 from tkp_host.collect.ledger import Ledger, Place
 from tkp_host.node import Record
-from tkp_host.node.log import csv_header, needs_unit, text_cell, utc_ms_at, utc_text
+from tkp_host.node.log import csv_header, needs_unit, text_cell, utc_ms_at, utc_text, watched_in
 
-_HEADERS = {unit: f"{csv_header(with_unit=unit, utc=True)}\n".encode() for unit in (False, True)}
+_LONGEST_HEADER_BYTES = 1 << 20
+_LINE_COLUMN = re.compile(rb",line_(\d{1,10}(?:\.\d{1,6})?)(?=,)")
 _NOTE_EVERY_ROWS = 4096  # So many are read again at a start.
 _ENDING_BYTES = 40
 _MOST_UNDATED_BOOTS = 8
+
+
+class _Columns(NamedTuple):
+    """Those that not every log has."""
+
+    with_unit: bool = False
+    watched_hz: tuple[float, ...] = ()
+
+    @classmethod
+    def of_header(cls, header: bytes) -> Self | None:
+        columns = cls(b",unit," in header, tuple(map(float, _LINE_COLUMN.findall(header))))
+        return columns if columns.header() == header else None
+
+    def header(self) -> bytes:
+        return f"{csv_header(utc=True, **self._asdict())}\n".encode()
+
+    def row(self, record: Record) -> bytes:
+        return f"{record.csv_row(utc=True, **self._asdict())}\n".encode()
 
 
 class NodeFile:
@@ -27,7 +48,7 @@ class NodeFile:
         self.name = name
         self.path = folder / f"{name}.csv"
         self._ledger, self._say = ledger, say
-        self._has_unit = False
+        self._columns = _Columns()
         self._noted_rows = 0
         self.place = ledger.place(name)
         if self.place:
@@ -43,11 +64,12 @@ class NodeFile:
         new = [(number, record) for number, record in batch.records if number >= place.next]
         rows: list[bytes] = []
         for number, record in new:
-            if number != place.next + len(rows) or not _is_foreseen(place, record):
+            is_next = number == place.next + len(rows) * place.stride
+            if not (is_next and self._is_foreseen(place, record)):
                 self._append(place, rows)
                 rows = []
                 self._make_way(place, number, record)
-            rows.append(f"{record.csv_row(with_unit=self._has_unit, utc=True)}\n".encode())
+            rows.append(self._columns.row(record))
         self._append(place, rows)
         if batch.next > place.next:
             self._make_way(place, batch.next, None)
@@ -81,17 +103,17 @@ class NodeFile:
             if place != Place(place.log):
                 place = Place(place.log)
                 self._ledger.note(self.name, place)
-            self._has_unit = False
-            place.size = self.path.write_bytes(_HEADERS[False])
+            self._columns = _Columns()
+            place.size = self.path.write_bytes(self._columns.header())
         self.place, self._noted_rows = place, 0
         return place
 
     def _read_on(self, place: Place) -> bool:
         """Moves `place` to the file's end, and cuts off half a row. False for another file."""
         with self.path.open("r+b") as file:
-            if (header := file.readline(200)) not in _HEADERS.values():
+            if not (columns := _Columns.of_header(file.readline(_LONGEST_HEADER_BYTES))):
                 return False
-            self._has_unit = header == _HEADERS[True]
+            self._columns = columns
             if place.size is None:
                 if sum(row.endswith(b"\n") for row in islice(file, place.rows)) < place.rows:
                     return False
@@ -106,7 +128,7 @@ class NodeFile:
                     break
                 place.size += len(row)
                 place.rows += 1
-                place.next += 1
+                place.next += place.stride
         return True
 
     def _make_way(self, place: Place, number: int, record: Record | None) -> None:
@@ -117,22 +139,42 @@ class NodeFile:
                 "erased or damaged, or an erase skipped their numbers"
             )
         place.next = number
-        if record and record.utc_ms is None and record.boot not in place.undated:
-            place.undated = [*place.undated[1 - _MOST_UNDATED_BOOTS :], record.boot]
-        if record and record.unit not in place.units:
-            if not self._has_unit and needs_unit({*place.units, record.unit}):
-                self._add_unit_column(place)
-            place.units = [*place.units[-1:], record.unit]
+        if record:
+            if record.utc_ms is None and record.boot not in place.undated:
+                place.undated = [*place.undated[1 - _MOST_UNDATED_BOOTS :], record.boot]
+            if (columns := self._columns_with(place, record)) != self._columns:
+                self._widen(place, columns)
+            if record.unit not in place.units:
+                place.units = [*place.units[-1:], record.unit]
+            place.stride = record.numbers
         self._note(place)
 
-    def _add_unit_column(self, place: Place) -> None:
-        cell = text_cell(place.units[0] if place.units else "").encode()
+    def _is_foreseen(self, place: Place, record: Record) -> bool:
+        is_dated = record.utc_ms is not None or record.boot in place.undated
+        has_columns = all(line.watch_hz in self._columns.watched_hz for line in record.lines)
+        return (
+            is_dated
+            and has_columns
+            and record.unit in place.units
+            and record.numbers == place.stride
+        )
 
-        def with_unit(row: bytes) -> bytes:
-            start, _, utc = row.rpartition(b",")
-            return b",".join([start, cell, utc])
+    def _columns_with(self, place: Place, record: Record) -> _Columns:
+        return _Columns(
+            self._columns.with_unit or needs_unit({*place.units, record.unit}),
+            tuple(sorted({*self._columns.watched_hz, *watched_in([record])})),
+        )
 
-        self._rewrite(place, True, with_unit)
+    def _widen(self, place: Place, new: _Columns) -> None:
+        old, unit = self._columns, text_cell(place.units[0] if place.units else "").encode()
+
+        def widened(row: bytes) -> bytes:
+            start, *cells, utc = row.rsplit(b",", 2 * len(old.watched_hz) + 1)
+            pairs = {hz: cells[2 * at : 2 * at + 2] for at, hz in enumerate(old.watched_hz)}
+            lines = [cell for hz in new.watched_hz for cell in pairs.get(hz, (b"", b""))]
+            return b",".join([start, *[unit] * (new.with_unit != old.with_unit), *lines, utc])
+
+        self._rewrite(place, new, widened)
 
     def _date(self, place: Place, boot: int, began_ms: int) -> None:
         """A node that learns the time late has sent this boot's first rows without it."""
@@ -145,20 +187,20 @@ class NodeFile:
             utc_ms = utc_ms_at(began_ms, float(row.split(b",", 2)[1]))
             return row[:-1] + f"{utc_text(utc_ms)}\n".encode()
 
-        self._rewrite(place, self._has_unit, dated)
+        self._rewrite(place, self._columns, dated)
         place.undated.remove(boot)
         self._note(place)
 
-    def _rewrite(self, place: Place, has_unit: bool, change: Callable[[bytes], bytes]) -> None:
+    def _rewrite(self, place: Place, columns: _Columns, change: Callable[[bytes], bytes]) -> None:
         draft = self.path.with_name(f".{self.name}.new")
         with self.path.open("rb") as old, draft.open("wb") as new:
-            new.write(_HEADERS[has_unit])
+            new.write(columns.header())
             new.writelines(map(change, islice(old, 1, None)))
             new.flush()
             os.fsync(new.fileno())
         self._ledger.note(self.name, replace(place, size=None))  # It holds for both files.
         draft.replace(self.path)
-        self._has_unit, place.size = has_unit, _size(self.path)
+        self._columns, place.size = columns, _size(self.path)
 
     def _append(self, place: Place, rows: list[bytes]) -> None:
         if rows:
@@ -166,7 +208,7 @@ class NodeFile:
                 file.write(b"".join(rows))
                 place.size = file.tell()
             place.rows += len(rows)
-            place.next += len(rows)
+            place.next += len(rows) * place.stride
 
     def _note(self, place: Place) -> None:
         with self.path.open("r+b") as file:
@@ -184,11 +226,6 @@ class NodeFile:
         names = (self.path.with_name(f"{self.name}.old-{number}.csv") for number in count(1))
         aside = self.path.rename(next(path for path in names if not path.exists()))
         self._say(f"{self.path} {why}, so it is now {aside}")
-
-
-def _is_foreseen(place: Place, record: Record) -> bool:
-    is_dated = record.utc_ms is not None or record.boot in place.undated
-    return is_dated and record.unit in place.units
 
 
 def _size(path: Path) -> int:

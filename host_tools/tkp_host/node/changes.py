@@ -23,6 +23,8 @@ def with_kept(before: Options, named: Options) -> dict[str, Any]:
     after = {name: value for name, value in before.items() if name not in displaced} | dict(named)
     old, new = (Sensor.parse(options.get("sensor")).unit for options in (before, after))
     stale = {name: before[name] for name in LEVELS if name in before and name not in named}
+    if "watch" not in named and any(":" in line for line in before.get("watch", ())):
+        stale["watch"] = before["watch"]
     if stale and old != new:
         raise SettingsError(f"the node has {as_flags(stale)} in {old}: give that again, in {new}")
     return after
@@ -56,7 +58,8 @@ def given_up(before: Options, after: Options, named: Options) -> dict[str, Any]:
 def as_flags(options: Options) -> str:
     return " ".join(
         " ".join(["--" + "no-" * (value is False) + name.replace("_", "-"), *_words(value)])
-        for name, value in options.items()
+        for name, values in options.items()
+        for value in (values if name == "watch" else [values])
     )
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from tkp.node import records
+from tkp.node.lines.records import records_a_row
 from tkp_host.errors import BoardError, SettingsError
 from tkp_host.install import Progress, no_progress
 from tkp_host.link import Board, StreamSettings
@@ -16,6 +17,7 @@ from tkp_host.link.node_clock import tell_time
 from tkp_host.link.restart import restart
 from tkp_host.link.settings import calibration_of, engine_of
 from tkp_host.node import network, wear
+from tkp_host.node.lines import LineReading, Watch
 from tkp_host.node.log import Download, utc_text
 from tkp_host.node.network import NetworkError, NetworkOptions
 from tkp_host.node.settings import NodeOptions, options_of, settings_in_force
@@ -23,10 +25,16 @@ from tkp_host.sensor import Sensor
 
 _FIRST_VALUE_S = 1.0
 _ASK_AGAIN_S = 0.05
+_LONGEST_AWAITED_WINDOW_S = 4.0
 _CONNECT_S = 15.0
 _PIECE_BYTES = 600
-_FAULTS = {"rail": records.RAIL, "error": records.ERROR, "untracked": records.UNTRACKED}
-_ALARMS = {"above": records.ABOVE, "below": records.BELOW}
+_FAULTS = {
+    "rail": records.RAIL,
+    "error": records.ERROR,
+    "untracked": records.UNTRACKED,
+    "blind": records.BLIND,
+}
+_ALARMS = {"above": records.ABOVE, "below": records.BELOW, "line": records.LINE}
 
 
 class Node:
@@ -88,11 +96,16 @@ class Node:
             time.sleep(5 * _ASK_AGAIN_S)
 
     def status(self) -> dict[str, Any]:
-        """What `tkp node status --json` prints. It waits a moment for a node that is starting."""
+        """What `tkp node status --json` prints. It waits a moment for a node that is starting,
+        and for the first readings of all but its slow lines."""
         clock_s = self.board.channel.clock_s
         give_up_s = clock_s() + _FIRST_VALUE_S
         while _state(reply := self._ask("status")) == "starting" and clock_s() < give_up_s:
             time.sleep(_ASK_AGAIN_S)
+        give_up_s = clock_s() + _LONGEST_AWAITED_WINDOW_S + _FIRST_VALUE_S
+        while _awaits_a_line(reply) and clock_s() < give_up_s:
+            time.sleep(4 * _ASK_AGAIN_S)  # Seldom, as a command may cost an ESP32 samples.
+            reply = self._ask("status")
         stored = self._ask("settings")["settings"]
         settings = stored and settings_in_force(stored)
         level_uv, error, retry_at_s = (
@@ -121,6 +134,7 @@ class Node:
             "reset_cause": reply["reset_cause"],
             "level": None if level_uv is None else sensor.level(level_uv),
             "unit": settings and settings["unit"],
+            "lines": _lines(reply.get("lines"), settings["watch"] if settings else [], sensor),
             "calibration": calibration_of(reply.get("calibration")),
             "alarms": [name for name, bit in _ALARMS.items() if reply["trouble"] & bit],
             "alarms_raised": reply.get("raised", 0),
@@ -138,7 +152,11 @@ class Node:
                 "used_bytes": reply["records"] * records.RECORD_BYTES,
                 "unsaved_records": reply["unsaved"],
                 "days_that_fit": settings
-                and wear.days_that_fit(settings["log_bytes"], settings["log_every_s"]),
+                and wear.days_that_fit(
+                    settings["log_bytes"],
+                    settings["log_every_s"],
+                    records_a_row(len(settings["watch"])),
+                ),
             },
         }
 
@@ -163,9 +181,10 @@ class Node:
 
     def flash_life_years(self, settings: dict[str, Any]) -> float:
         """`settings` is that of `status`."""
+        a_row = records_a_row(len(settings["watch"]))
         return wear.flash_life_years(
-            settings["records_a_save"],
-            settings["log_every_s"],
+            settings["records_a_save"] * a_row,
+            settings["log_every_s"] / a_row,
             self._ask("flash")["free_bytes"],
             wear.RP2 if self.board.spec.is_rp2 else wear.ESP32,
         )
@@ -176,7 +195,7 @@ class Node:
         log = Download(extent["end"], sensors=extent.get("sensors", []))
         if extent.get("has_dates"):  # Firmware 0.1.0 has no dates.
             log.marks = base64.b64decode(self._ask("dates")["marks"])
-        number = extent["first"]
+        number, done = extent["first"], 0
         while number < log.end:
             reply = self._ask("read", number=number)
             number = reply["number"]
@@ -187,9 +206,9 @@ class Node:
             # What is not there counts as damaged.
             log.add(content.ljust(count * records.RECORD_BYTES, b"\0"), number)
             number += count
-            done = len(log.records) + log.damaged
+            done += count
             progress("Log", done * records.RECORD_BYTES, extent["records"] * records.RECORD_BYTES)
-        log.overtaken = extent["records"] - len(log.records) - log.damaged
+        log.overtaken = extent["records"] - done
         return log
 
     def erase(self, log: Download) -> None:
@@ -229,6 +248,26 @@ class Node:
 
     def _ask(self, action: str, **arguments: Any) -> dict[str, Any]:
         return self.board.channel.command("node", action=action, **arguments)
+
+
+def _lines(
+    stored: list[Any] | None, watched: list[dict[str, Any]], sensor: Sensor
+) -> list[dict[str, Any]]:
+    """A node that is not sampling sends none."""
+    readings = [LineReading.from_stored(line, sensor) for line in stored or ()]
+    return [
+        reading._asdict() | {"limit": line["limit"]}
+        for line, reading in zip(
+            watched, readings or [LineReading(line["hz"]) for line in watched], strict=True
+        )
+    ]
+
+
+def _awaits_a_line(reply: dict[str, Any]) -> bool:
+    unread = [LineReading.from_stored(line, Sensor()) for line in reply.get("lines", ())]
+    windows_s = [Watch(line.watch_hz).window_s for line in unread if line.amplitude is None]
+    too_short_s = reply["uptime_ms"] / 1000 - _FIRST_VALUE_S
+    return any(too_short_s < each <= _LONGEST_AWAITED_WINDOW_S for each in windows_s)
 
 
 def _state(reply: dict[str, Any]) -> str:

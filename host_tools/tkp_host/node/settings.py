@@ -1,5 +1,6 @@
 """A node's settings in the user's units, and the message that carries them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
@@ -8,6 +9,7 @@ from tkp.plan.checks import check_number
 from tkp.words import MICRO
 from tkp_host.boards import BoardSpec
 from tkp_host.link import StreamSettings
+from tkp_host.node.lines import Watch, watches
 from tkp_host.reference.inputs import plain
 from tkp_host.sensor import Sensor
 from tkp_host.units import from_text
@@ -23,7 +25,8 @@ LEVELS = ("alarm_above", "alarm_below", "hysteresis", "full_scale")
 class NodeOptions:
     """Times are in seconds, levels in the stream's unit, and `log_size` in units of 1024 bytes.
 
-    None means the default; for `led_pin`, that is the board's own LED.
+    None means the default; for `led_pin`, that is the board's own LED. `watch` has for each line a
+    frequency, a pair of that and a limit, or text as `--watch` takes it.
     """
 
     log_every: float | None = None
@@ -43,10 +46,12 @@ class NodeOptions:
     pwm_frequency: float | None = None
     led_pin: int | Literal["none"] | None = None
     watchdog: float | None = None
+    watch: Sequence[Any] = ()
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             object.__setattr__(self, name, from_text(name, value))
+        object.__setattr__(self, "watch", watches(self.watch))
 
     def check(self, sensor: str | None = None) -> None:
         """Refuses what no board could do, as the board would, without asking one."""
@@ -57,9 +62,10 @@ class NodeOptions:
         message = {field.name: plain(getattr(self, field.name)) for field in fields(self)}
         for name in _TIMES:
             message[name + "_us"] = _scaled(name, message.pop(name), MICRO)
-        microvolts_per_unit = Sensor.of(acquisition.get("sensor")).picovolts / MICRO
+        sensor = Sensor.of(acquisition.get("sensor"))
+        message["watch"] = [line.stored(sensor) for line in self.watch] or None
         for name in LEVELS:
-            message[name + "_uv"] = _scaled(name, message.pop(name), microvolts_per_unit)
+            message[name + "_uv"] = _scaled(name, message.pop(name), sensor.picovolts / MICRO)
         message["log_bytes"] = _scaled("log_size", message.pop("log_size"), KILOBYTE)
         message["pwm_hz"] = _scaled("pwm_frequency", message.pop("pwm_frequency"), 1)
         if self.dac and self.output_pin is None:
@@ -89,8 +95,10 @@ def options_of(message: dict[str, Any], spec: BoardSpec) -> dict[str, Any]:
         name, _, unit = key.rpartition("_")
         if unit in ("uhz", "uv", "us") and value is not None:
             stored[name] = in_units(value)
+    sensor = Sensor.of(stored.get("sensor"))
+    if "watch" in stored:
+        stored["watch"] = [str(Watch.from_stored(line, sensor)) for line in stored["watch"]]
     if stored.get("sensor"):
-        sensor = Sensor.of(stored["sensor"])
         stored |= {name: sensor.limit(stored[name + "_uv"]) for name in LEVELS if name in stored}
         stored["sensor"] = str(sensor)
     usual = {"math": "int", "gain": 1, "pin": spec.default_pin, "led_pin": spec.led_pin}
@@ -146,6 +154,7 @@ def settings_in_force(message: dict[str, Any]) -> dict[str, Any]:
         "alarm_above": limit(node.alarm_above_uv),
         "alarm_below": limit(node.alarm_below_uv),
         **hysteresis,
+        "watch": [Watch.from_stored(line, sensor)._asdict() for line in node.watch],
         "min_duration_s": node.min_duration_us / MICRO,
         "latch": node.latch,
         "alarm_pin": node.alarm_pin,

@@ -29,9 +29,9 @@ RP2 = Geometry(write_bytes=256, inline_bytes=512)
 ESP32 = Geometry(write_bytes=32, inline_bytes=128)
 
 
-def days_that_fit(log_bytes: int, log_every_s: float) -> float:
+def days_that_fit(log_bytes: int, log_every_s: float, records_a_row: int = 1) -> float:
     """Without alarms, and at the worst moment: just after the oldest file has gone."""
-    return (log_bytes - FILE_BYTES) // RECORD_BYTES * log_every_s / _DAY_S
+    return (log_bytes - FILE_BYTES) // (RECORD_BYTES * records_a_row) * log_every_s / _DAY_S
 
 
 def erases_a_save(records_a_save: int, geometry: Geometry) -> float:

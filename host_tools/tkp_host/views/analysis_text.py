@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from tkp.plan.checks import MAX_DECIMATE
 from tkp_host.analysis import BandChoice, Demodulated, Diagnosis, Line, Ringdown, Spectrum
 from tkp_host.analysis.spectrum import Mark
 
@@ -14,6 +15,7 @@ METHOD_NAMES = {
 }
 FAULT_NAMES = {"outer": "Outer race", "inner": "Inner race", "ball": "Ball", "cage": "Cage"}
 _LISTED_BANDS = 5
+_SLOWEST_USUAL_LINE_HZ = 0.5  # That a node follows at its default 2000 values a second.
 _NODE_FS_HZ = 48_000  # What a board holds with a band.
 
 
@@ -125,7 +127,11 @@ def node_options(found: Diagnosis) -> list[str]:
     low_hz, high_hz = found.watch_band_hz
     fs_hz = min(found.envelope.plan.fs_hz, max(_NODE_FS_HZ, high_hz / 0.48))
     band, carrier = (f"{low_hz:g}", f"{high_hz:g}"), f"{(low_hz + high_hz) / 2:g}"
-    return ["--fs", f"{fs_hz:.0f}", "--band", *band, "--carrier", carrier]
+    options = ["--fs", f"{fs_hz:.0f}", "--band", *band, "--carrier", carrier]
+    lines_hz = sorted({float(f"{hz:.4g}") for hz in found.watch_hz.values()})
+    if lines_hz[0] < _SLOWEST_USUAL_LINE_HZ:
+        options += ["--decimate", str(min(int(fs_hz / (16 * lines_hz[-1])), MAX_DECIMATE))]
+    return options + [word for hz in lines_hz for word in ("--watch", f"{hz:g}")]
 
 
 def _edges(band_hz: tuple[float, float]) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC
-from itertools import groupby
+from itertools import cycle, groupby
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,12 @@ from matplotlib import dates
 
 from tkp.node import records
 from tkp_host.node import Record
+from tkp_host.node.log import watched_in
 from tkp_host.views import figure as style
 
+_OF_THE_LEVEL = records.ABOVE | records.BELOW
 _UNITS = ((86_400, "days"), (3600, "hours"), (60, "minutes"), (1, "s"))
+_LINE_COLOURS = (style.GREEN, style.ORANGE, style.PURPLE, style.BLACK, style.RED, style.GREY)
 _MOST_NAMED_BOOTS = 12
 _BREAK_AFTER_INTERVALS = 1.5
 
@@ -22,7 +25,7 @@ def plot_log(
     log: Sequence[Record], settings: Mapping[str, Any] | None, path: Path, *, utc: bool = False
 ) -> None:
     """The boots stand end to end, or with `utc` at their time of day, where those that never learnt
-    it have no place. Each unit has a panel of its own."""
+    it have no place. Each unit has a panel of its own, and another if it has lines."""
     undated = sum(record.utc_ms is None for record in log)
     title = "Node log" + (f" ({undated:,} records have no time of day)" if utc and undated else "")
     if utc := utc and undated < len(log):
@@ -35,16 +38,25 @@ def plot_log(
         boots, starts_s = _by_time_of_day(boots)
         unit_s = _UNITS[0][0]  # Matplotlib counts days.
     units = [*dict.fromkeys(record.unit for record in log)] or ["V"]
-    figure, panels = style.new_figure(len(units), title=title, sharex=True)
-    for axes, level_unit in zip(panels, units, strict=True):
-        started = zip(boots, starts_s, strict=False)
-        _draw_boots(axes, [pair for pair in started if pair[0][0].unit == level_unit], unit_s)
-        for side in ("alarm_above", "alarm_below"):
-            if settings and settings[side] and settings["unit"] == level_unit:
-                axes.axhline(settings[side], color=style.RED, linewidth=0.8, linestyle="--")
+    contents = [(each, False) for each in units]
+    contents += [(each, True) for each in dict.fromkeys(r.unit for r in log if r.lines)]
+    colours = dict(zip(watched_in(log), cycle(_LINE_COLOURS)))
+    figure, panels = style.new_figure(len(contents), title=title, sharex=True)
+    for axes, (level_unit, of_lines) in zip(panels, contents, strict=True):
+        started = [p for p in zip(boots, starts_s, strict=False) if p[0][0].unit == level_unit]
+        in_force = settings if settings and settings["unit"] == level_unit else {}
+        if of_lines:
+            _draw_lines(axes, started, unit_s, colours)
+            limits = [(w["limit"], colours.get(w["hz"])) for w in in_force.get("watch", ())]
+        else:
+            _draw_boots(axes, started, unit_s)
+            limits = [(in_force.get(side), style.RED) for side in ("alarm_above", "alarm_below")]
+        for limit, colour in limits:
+            if limit and colour:
+                axes.axhline(limit, color=colour, linewidth=0.8, linestyle="--")
         for start_s in starts_s[1:-1]:
             axes.axvline(start_s / unit_s, color=style.GREY, linewidth=0.8)
-        axes.set_ylabel(f"Peak amplitude ({level_unit})")
+        axes.set_ylabel(f"{'Line' if of_lines else 'Peak'} amplitude ({level_unit})")
         axes.set_ylim(bottom=0)
     _name_boots(panels[0], boots, starts_s / unit_s)
     panels[-1].set_xlabel("Time (UTC)" if utc else f"Running time ({unit})")
@@ -83,7 +95,7 @@ def _draw_boots(axes: Any, boots: Sequence[tuple[list[Record], float]], unit_s: 
         ((start_s + record.time_s) / unit_s, record) for rows, start_s in boots for record in rows
     ]
     for label, marker, colour, is_marked in (
-        ("alarm", "^", style.RED, lambda bits: bits & records.RAISED and bits & records.ALARMS),
+        ("alarm", "^", style.RED, lambda bits: bits & records.RAISED and bits & _OF_THE_LEVEL),
         ("fault", "x", style.BLACK, lambda bits: bits & records.FAULTS & ~records.UNTRACKED),
         ("signal not tracked", "s", style.PURPLE, lambda bits: bits & records.UNTRACKED),
         ("samples missed", "|", style.ORANGE, lambda bits: bits & records.GAP),
@@ -93,6 +105,33 @@ def _draw_boots(axes: Any, boots: Sequence[tuple[list[Record], float]], unit_s: 
             heights = [r.levels[1] if r.levels and label == "alarm" else 0 for _, r in marked]
             where = [time for time, _ in marked]
             axes.plot(where, heights, marker, color=colour, label=label, clip_on=False)
+
+
+def _draw_lines(
+    axes: Any,
+    boots: Sequence[tuple[list[Record], float]],
+    unit_s: int,
+    colours: Mapping[float, str],
+) -> None:
+    for hz in watched_in(record for rows, _ in boots for record in rows):
+        traces = [_trace([_as_levels(r, hz) for r in rows], start_s) for rows, start_s in boots]
+        time_s, amplitude = np.concatenate(traces).T[:2]
+        axes.plot(time_s / unit_s, amplitude, color=colours[hz], linewidth=1.2, label=f"{hz:g} Hz")
+    raised = [
+        ((start_s + record.time_s) / unit_s, line.amplitude)
+        for rows, start_s in boots
+        for record in rows
+        for line in record.lines
+        if line.alarm and record.flags & records.RAISED
+    ]
+    if raised:
+        axes.plot(*zip(*raised, strict=True), "^", color=style.RED, label="alarm", clip_on=False)
+
+
+def _as_levels(record: Record, watch_hz: float) -> Record:
+    """With that line's amplitude for its levels, or NaN."""
+    read = {line.watch_hz: line.amplitude for line in record.lines}.get(watch_hz)
+    return record._replace(levels=record.levels and (np.nan if read is None else read,) * 3)
 
 
 def _trace(rows: Sequence[Record], start_s: float) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from tkp_host.link.channel import text_lines
+from tkp_host.node import Watch
 from tkp_host.units import quantity, with_prefix
 from tkp_host.views.stream_text import describe_calibration, describe_engine
 
@@ -14,6 +15,8 @@ _FAULTS = {
     "error": "not sampling",
     "untracked": "the input swings beyond the alarm limit and the envelope does not, so the "
     "carrier does not fit it (`tkp node set --keep --carrier HZ`)",
+    "blind": "so many samples are missed that a line with a limit gets no reading (raise "
+    "--save-every, or lower --fs)",
     "settings": "the stored settings cannot be used",
     "log": "the log cannot be written",
 }
@@ -28,6 +31,7 @@ def status_text(status: Facts) -> str:
         if status["level"] is not None:
             rows.append(("Level", f"{status['level']:.4f} {settings['unit']}"))
             rows.append(("So far", _counts(status)))
+        rows += [("Line", _line(line, settings["unit"])) for line in status["lines"]]
         if (amplitude := status.get("carrier_amplitude")) is not None:
             rows.append(("Carrier", f"found at {quantity(amplitude, settings['unit'], 3)} peak"))
         if status["sampler"]:
@@ -61,13 +65,26 @@ def span(seconds: float) -> str:
 def _state(status: Facts) -> str:
     if status["state"] == "off":
         return "off: this board is no node; `tkp node set` makes it one"
-    causes = [f"the level went {side} its limit" for side in status["alarms"]]
+    causes = [f"the level went {side} its limit" for side in status["alarms"] if side != "line"]
+    causes += [
+        f"the line at {line['watch_hz']:g} Hz went above its limit"
+        for line in status["lines"]
+        if line["alarm"]
+    ]
     causes += [_FAULTS[fault] for fault in status["faults"]]
     if status["retry_in_s"] is not None:
         causes.append(f"next try in {status['retry_in_s']:.0f} s")
     if status["alarms"] and status["settings"]["latch"]:
         causes.append("latched until `tkp node clear`")
     return f"{status['state']}: {'; '.join(causes)}" if causes else status["state"]
+
+
+def _line(line: Facts, unit: str) -> str:
+    if line["amplitude"] is None:
+        whole = span(Watch(line["watch_hz"]).window_s)
+        return f"{line['watch_hz']:g} Hz: no reading, which takes {whole} without a long gap"
+    found = f"{line['amplitude']:#.4g} {unit} at {line['frequency_hz']:g} Hz"
+    return f"{line['watch_hz']:g} Hz: {found}"
 
 
 def _counts(status: Facts) -> str:
@@ -128,6 +145,9 @@ def _alarms(settings: Facts) -> Iterator[str]:
                 "" if settings["latch"] else f" (hysteresis {settings[f'hysteresis_{side}']:g})"
             )
             yield f"{side} {level:g} {settings['unit']}{hysteresis}"
+    for line in settings["watch"]:
+        if line["limit"]:
+            yield f"line at {line['hz']:g} Hz above {line['limit']:g} {settings['unit']}"
     if settings["min_duration_s"]:
         yield f"after {settings['min_duration_s']:g} s"
     if settings["latch"]:

@@ -27,10 +27,24 @@ def test_the_verdict_comes_with_its_evidence_picture_and_spectrum(worn, tmp_path
     assert hertz[amplitude.argmax()] == pytest.approx(OUTER_HZ, abs=0.5)
 
     # The options that it prints give the same line.
-    (line,) = run_json("spectrum", worn, *result["node_options"], "--lines", 1)["lines"]
+    chain = result["node_options"][: result["node_options"].index("--watch")]
+    (line,) = run_json("spectrum", worn, *chain, "--lines", 1)["lines"]
     assert line["amplitude"] == pytest.approx(result["evidence"]["outer"]["amplitude"], rel=0.1)
     text = run("bearing", worn, *BEARING, "--band", 3000, 5000).stdout
     assert text.startswith("Verdict: outer") and "node set --fs 24000 --band 3000 5000" in text
+
+
+@pytest.mark.parametrize("slower", [1, 40])
+def test_the_suggested_node_watches_each_fault_when_pasted(worn, slower):
+    """Played 40 times slower, the cage is too slow for the usual decimation."""
+    speed = ("--fs", MACHINE_FS_HZ / slower, "--rpm", 1500 / slower)
+    suggested = run("bearing", worn, *speed, *BEARING[2:]).stdout.split("To watch it: tkp ")[1]
+    lines = run_json(*suggested.split(), "--port", "virtual", "--signal", worn)["lines"]
+    watched_hz = [slower * line["watch_hz"] for line in lines]
+    assert watched_hz == pytest.approx([9.958, OUTER_HZ, 117.8, 135.4], rel=0.002)
+    if slower == 1:
+        assert lines[1]["frequency_hz"] == pytest.approx(OUTER_HZ, abs=0.1)
+        assert lines[1]["amplitude"] > 10 * max(line["amplitude"] for line in lines[2:])
 
 
 def test_a_bearing_needs_samples_and_a_geometry_that_fits(worn, tmp_path):

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import json
 import os
 from pathlib import Path
 
@@ -73,6 +74,27 @@ STORY = [
 ]
 
 
+def with_lines(start, *watch_hz, **changes):
+    """Two rows, each of which takes a number more for every three lines."""
+    message, stride = json.loads(batch(start, 2, **changes)), (len(watch_hz) + 5) // 3
+    lines = [
+        {"watch_hz": hz, "frequency_hz": hz, "amplitude": 1, "alarm": False} for hz in watch_hz
+    ]
+    for at, row in enumerate(message["records"]):
+        row |= {"number": start + at * stride, "lines": lines}
+    return json.dumps(message | {"next": start + 2 * stride}).encode()
+
+
+STORY_OF_LINES = [
+    batch(0),
+    with_lines(3, 87.3, boot=2, dated=False),
+    with_lines(7, 87.3, boot=2),
+    with_lines(11, 100, 10, 87.3, 90, boot=3, unit="a,b"),
+    with_lines(17, 100, 10, 87.3, 90, boot=3, unit="a,b"),
+    batch(23, boot=4),
+]
+
+
 def files(folder):
     return {path.name: path.read_bytes() for path in folder.glob("*.csv")}
 
@@ -85,13 +107,26 @@ def test_a_late_date_a_new_unit_and_another_log_each_find_their_place(tmp_path):
     assert numbers(tmp_path / "pump.cd34.csv") == [0, 1, 2]
 
 
+def test_new_lines_get_columns_and_their_numbers_are_not_missed(tmp_path):
+    assert "no records" not in collect(tmp_path, *STORY_OF_LINES[:-1])
+    written = rows(tmp_path / "pump.csv")
+    assert [*written[0]][6::2] == ["unit", *(f"line_{hz}_hz" for hz in (10, 87.3, 90, 100))]
+    assert [row["line_87.3_hz"] for row in written] == [""] * 3 + ["87.3"] * 8
+    assert [row["line_10"] for row in written] == [""] * 7 + ["1.000000"] * 4
+    assert all(row["utc"].endswith("Z") for row in written)
+    with Collector(tmp_path, str) as collector:
+        collector.take(STATUS, b"online")
+        assert collector.requests() == [(RESEND, "20")]
+
+
 class Killed(BaseException):
     pass
 
 
-def test_a_kill_at_any_step_costs_and_doubles_nothing(tmp_path, monkeypatch):
+@pytest.mark.parametrize("story", [STORY, STORY_OF_LINES], ids=["units", "lines"])
+def test_a_kill_at_any_step_costs_and_doubles_nothing(story, tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", bool)
-    collect(tmp_path / "whole", *STORY)
+    collect(tmp_path / "whole", *story)
     steps_left = -1
 
     def deadly(step):
@@ -112,7 +147,7 @@ def test_a_kill_at_any_step_costs_and_doubles_nothing(tmp_path, monkeypatch):
         monkeypatch.setattr(owner, name, deadly(getattr(owner, name)))
     for kill_at in itertools.count(1):
         folder, steps_left = tmp_path / str(kill_at), kill_at
-        for payload in STORY:
+        for payload in story:
             try:
                 collect(folder, payload)
             except Killed:
@@ -120,7 +155,7 @@ def test_a_kill_at_any_step_costs_and_doubles_nothing(tmp_path, monkeypatch):
         assert files(folder) == files(tmp_path / "whole"), kill_at
         if steps_left > 0:
             break
-    assert kill_at > 25
+    assert kill_at > 3.5 * len(story)
 
 
 @pytest.mark.parametrize("name", ["..", "a.b", "a\\b", "", "a/b", "CON", "é", "\x1b[2J", "x" * 41])
@@ -142,6 +177,8 @@ def test_names_that_differ_only_in_case_do_not_share_a_file(tmp_path):
         *(b"", b"[]", b"\xff", b"[" * 60_000, b" " * 70_000 + batch(3), batch(3, log="../x")),
         *(batch(3, unit="a\nb"), batch(3, utc="=1+1"), batch(3, mean=float("nan"))),
         *(batch(3, number=3), batch(3, missed="1"), batch(3, max=-1), batch(3, unit=[])),
+        *(batch(3, lines=[1]), with_lines(3, "=1"), with_lines(3, -5), with_lines(3, *range(1, 8))),
+        batch(3, lines=[{"watch_hz": 1, "amplitude": None, "alarm": False}]),
     ],
     ids=lambda bad: str(len(bad)),
 )

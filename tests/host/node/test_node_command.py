@@ -153,9 +153,9 @@ def test_files_of_a_later_format_are_named_as_such(log_v1, tkp, flash):
     settings = flash / "tkp-node/settings"
     settings.write_bytes(settings.read_bytes().replace(b"tkp-settings 1", b"tkp-settings 2"))
     assert "has format 2" in tkp("node status").stdout
-    fields = b"\x02" + log_v1.read_bytes()[1:28]
+    fields = b"\x03" + log_v1.read_bytes()[1:28]
     log_v1.write_bytes(fields + binascii.crc32(fields).to_bytes(4, "little"))
-    assert "format 2" in tkp("node log", status=1).stderr
+    assert "format 3" in tkp("node log", status=1).stderr
 
 
 def test_the_log_is_erased_only_after_a_whole_copy(log_v1, tkp, tmp_path, monkeypatch):

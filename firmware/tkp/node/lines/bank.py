@@ -53,18 +53,17 @@ class Bank:
             numbers += [0] * (get("SIGNED") - len(numbers))
             numbers += [get("ZERO")] * (get("LINE_SLOTS") - len(numbers))
             self._line_states.append(array("i", numbers))
-        self._lost_values = 0
+        self.lost_values = 0
 
     def take(self, words: "array[int]", at: int, end: int) -> None:
-        if self._lost_values:
-            self._bridge_gap()
+        """After a gap, `bridge_gap` comes first."""
         while at < end:
             at = self._gather(at, words, self._shared, self._swings, end)
             if self._shared[self._gathered_slot] == len(self._swings):
                 self.flush()
 
     def skip(self, values: int) -> None:
-        self._lost_values = min(self._lost_values + values, _MOST_LOST)
+        self.lost_values = min(self.lost_values + values, _MOST_LOST)
 
     def flush(self) -> None:
         """Values wait until there are enough of them to be worth the calls."""
@@ -72,15 +71,15 @@ class Bank:
             self._advance_line(number, self._shared[self._gathered_slot], 0)
         self._shared[self._gathered_slot] = 0
 
-    def _bridge_gap(self) -> None:
+    def bridge_gap(self) -> None:
         self.flush()
         for number in range(len(self._line_states)):
             self._pass_over(number, self._hop_lengths[number])
-        self._lost_values = 0
+        self.lost_values = 0
 
     def _pass_over(self, number: int, hop: int) -> None:
         """No window spans a gap that is longer than itself, so the rest does not matter."""
-        left = min(self._lost_values, _WINDOW_HOPS * hop)
+        left = min(self.lost_values, _WINDOW_HOPS * hop)
         while left > 0:
             self._advance_line(number, min(left, self._most_hops * hop), 1)
             left -= self._most_hops * hop

@@ -5,6 +5,7 @@ import binascii
 import json
 import os
 
+from tkp.board import memory
 from tkp.clock import ticks_add, ticks_diff, ticks_ms
 from tkp.errors import TkpError
 from tkp.node import dates, documents, records
@@ -19,13 +20,16 @@ if TYPE_CHECKING:
     from tkp.node.network.mqtt import Client
     from tkp.node.node import Node
 
-# An RP2's write waits for up to 10 s once 8 kB are unacknowledged. So one state and one batch of
-# under 1 kB are in flight at most.
+# An RP2's write waits for up to 10 s once 8 kB are unacknowledged. So one state and one batch,
+# of 2 kB together, are in flight at most.
 _RECORDS_A_BATCH = 4
 _REQUEST_EVERY_MS = 2000
 _RESEND_EVERY_MS = 50
 _NOTE_EVERY_RECORDS = 128  # So many may be sent again after a power cut.
 _NONE = -1
+_LINES = "tkp.node.lines.reports"
+_WITH_LINES = 2  # The format of a record that its lines follow,
+_LONGEST_ROW = 3  # in so many records at most.
 _STARTING, _LOG_FAILS = 1 << 16, 1 << 17
 
 
@@ -38,6 +42,7 @@ class Reporter:
     def __init__(self, node: "Node", name: str) -> None:
         self._node = node
         self._name = name
+        self._watch_list = node.settings.watch if node.settings else []
         self.topic = "tkp/%s/" % name
         try:
             note = documents.load("sent") or {}
@@ -61,7 +66,8 @@ class Reporter:
         self._send_state(client, self._trouble_now(), False)
         unit = self._sensor(self._node.history.boot)[1]
         topic = "homeassistant/device/%s/config" % serial_name()
-        client.publish(topic, borrow("discovery").message(serial_name(), self._name, unit), True)
+        parts = borrow("discovery").message(serial_name(), self._name, unit, self._watch_list)
+        client.publish(topic, parts, True)
         client.publish(self.topic + "status", ["online"], True)
 
     def step(self, client: "Client") -> None:
@@ -99,16 +105,20 @@ class Reporter:
         elif monitor and monitor.level >= 0:
             level = _in_units(monitor.scale.millionths(monitor.level), picovolts)
         uptime_ms = node.uptime.total_ms()
-        state = '{"level":%s,"unit":%s,"alarm":%s,"fault":%s,"flags":%d,"boot":%d,"utc":%s}' % (
+        state = '{"level":%s,"unit":%s,"alarm":%s,"fault":%s,"flags":%d,"boot":%d,"utc":%s' % (
             level,
             json.dumps(unit),
             json.dumps(bool(trouble & ALARMS)),
             json.dumps(bool(trouble & (FAULTS | _LOG_FAILS))),
-            trouble & (ALARMS | FAULTS),
+            trouble & 0xFFFF,
             history.boot,
             _utc(history.began_ms, uptime_ms),
         )
-        self._state_id = client.publish(self.topic + "state", [state], True)
+        if self._watch_list:
+            state += memory.load(_LINES).of_the_state(
+                monitor, self._watch_list, _in_units, picovolts
+            )
+        self._state_id = client.publish(self.topic + "state", [state, "}"], True)
 
     def _sensor(self, boot: int) -> "list[Any]":
         return records.sensor_of(boot, self._node.history.sensors)
@@ -122,7 +132,8 @@ class Reporter:
     def _grant_request(self) -> None:
         if self._owes_date and self._node.history.began_ms is not None:
             self._owes_date = False
-            self._want(self.sent - 1)  # Its batch carries the date of those sent without one.
+            # The last row's batch carries the date of those that were sent without one.
+            self._want(max(0, self.sent - _LONGEST_ROW))
         if ticks_diff(ticks_ms(), self._listen_at_ms) >= 0:
             self._listen_at_ms = ticks_ms()  # Or it would seem ahead again once the ticks wrap.
             if self._wanted != _NONE:
@@ -172,13 +183,20 @@ class Reporter:
         boot = 0
         for index in range(count):
             stored = content[index * RECORD_BYTES : (index + 1) * RECORD_BYTES]
-            if records.version_of(stored) == records.FORMAT_VERSION:
+            version = records.version_of(stored)
+            if version in (records.FORMAT_VERSION, _WITH_LINES):
                 record = records.unpack(stored)
                 if rows and record[0] != boot:
                     self._batch_end = first + index
                     break
                 boot = record[0]
                 rows.append(("," if rows else "") + self._row(first + index, record, marks))
+                if version == _WITH_LINES:
+                    scale = self._sensor(boot)[0]
+                    text, end = memory.load(_LINES).of_a_row(log, first + index, _in_units, scale)
+                    self._batch_end = max(self._batch_end, end)
+                    rows.append(text)
+                rows.append("}")
         history = self._node.history
         self._owes_date |= boot == history.boot and history.began_ms is None
         head = '{"log":"%s","from":%d,"next":%d,"began":%s,"picovolts":%d,"records":[' % (
@@ -196,7 +214,7 @@ class Reporter:
         shown = ["null" if flags & records.EMPTY else _in_units(at, picovolts) for at in levels]
         return (
             '{"number":%d,"boot":%d,"time_s":%d.%04d,"min":%s,"mean":%s,"max":%s,"unit":%s,'
-            '"flags":%d,"missed":%d,"utc":%s}'
+            '"flags":%d,"missed":%d,"utc":%s'
         ) % (
             (number, boot)
             + divmod(ticks, records.TICKS_PER_S)

@@ -26,6 +26,7 @@ def run():
         if isinstance(block, int):
             bank.skip(block)
         else:
+            bank.bridge_gap()
             bank.take(block, 0, len(block) // 2)
     bank.flush()
 micropython.heap_lock()
