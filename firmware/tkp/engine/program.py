@@ -113,6 +113,7 @@ def on_second_core(acquisition: "Acquisition", away_ms: int) -> SecondCore:
     block.most_values = min(values_per_s * ROUND_US * 3 // 2_000_000 + 8, _MOST_VALUES)
     block.words = buffers.words(block.most_values)
     sampler.use_ring(samples, ROUND_US)
+    thumb.drop("marks")  # The engine flags its values itself.
     return SecondCore(sampler, program, core, acquisition.description)
 
 
