@@ -1,7 +1,7 @@
 """Prints a bearing's vibration and its crest factor each second, and lights a pin on impacts.
 
-A node (bearing_monitor.toml) judges the level alone. This shows how to add a rule of your own: an
-early defect makes brief peaks long before it raises the mean.
+A node (bearing_monitor.toml) watches lines whose frequencies you know. This shows how to add a
+rule of your own: an early defect makes brief peaks long before it raises the mean.
 """
 
 import machine
