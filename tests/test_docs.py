@@ -24,7 +24,6 @@ USES_A_BOARD = re.compile(r"virtual|connect\(|--signal |tkp (accept|demo|doctor|
 NUMBER = r"\d+(?:,\d{3}(?![\d.]))*(?:\.\d*)?(?:e[-+]\d+)?"
 BROKER_PORT = "18830"
 NEXT_EXAMPLE = "-- the next example --"
-NAMES_NO_PORT = {"sensors.md"}
 
 
 def examples(page):
@@ -73,7 +72,7 @@ def test_the_examples_run_in_order_and_print_what_is_shown(page, runtime, tmp_pa
     environment = os.environ | {
         "PATH": os.pathsep.join(map(str, folders)),
         # An example that names no port must fail, and not find a board that is plugged in.
-        "TKP_PORT": "virtual" if page in NAMES_NO_PORT else str(tmp_path / "no-port-named"),
+        "TKP_PORT": str(tmp_path / "no-port-named"),
         "TKP_RUNTIME": runtime,
     }
     if runtime:  # `tkp deploy` then verifies the files: copying them over a socket is slow.
@@ -114,4 +113,4 @@ def test_the_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES["README.md"].read_text("utf-8")
-    assert not [page.name for page in DOCS.glob("*.md") if f"(docs/{page.name})" not in readme]
+    assert not [page for page in PAGES if page != "README.md" and f"(docs/{page})" not in readme]
