@@ -111,7 +111,7 @@ def _against_c(engine_cycles: float) -> Row:
     what = "  the chain alone in C, in blocks of one value"
     if not has_compiler():
         return Row(what, f"not measured: needs {COMPILER}")
-    reference = IntegerChain(500_000, 40_000, decimate=50, band=WITH_BAND["band"])
+    reference = IntegerChain(500_000, 40_000, decimate=50, band=WITH_BAND["band"], linearise=True)
     codes = open_signal("sine", tone=40_000).codes(0, 5000, 500_000)
     words, cycles, root_cycles = run_c("sums_after_band", reference.plan, codes, 50)
     np.testing.assert_array_equal(words, reference.feed(codes).words)

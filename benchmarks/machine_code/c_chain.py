@@ -57,7 +57,8 @@ def run_c(
     lines = array("h", bytes(4 * (plan.history + len(codes))))
     band = plan.band.kernel_coefficients() if plan.band else [0] * 12
     state = array("i", bytes(_STATE.size))
-    state.extend([2 * plan.bias_lag, *band[:6], 0, 0, 0, *band[6:], 0, 0, 0] + [0] * block)
+    state.extend([2 * plan.bias_lag, *band[:6], 0, 0, 0, *band[6:], 0, 0, 0])
+    state.frombytes(tables.wide_code_offsets() + bytes(4 * block))
     sums = array("q", bytes(8 * block))
     output = array("I", tables.ROOT.tobytes().ljust(4 * (_TABLE_WORDS + block), b"\0"))
     found: list[int] = []

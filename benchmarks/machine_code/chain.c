@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 enum { CLIPPED = 1, NEGATIVE = 4, MAX_CODE = 4095, MAX_AMPLITUDE = (1 << 26) - 1, CHUNK = 64 };
+enum { NO_OFFSET = 4 };
 
 struct state {
     int64_t sum;
@@ -15,6 +16,7 @@ struct state {
         int32_t drive, drive_shift, damping, damping_shift, spring, spring_shift;
         int32_t input, velocity, position;
     } band[2];
+    uint8_t offsets[1024];
     uint16_t clips[];
 };
 
@@ -72,6 +74,38 @@ static __attribute__((noinline)) void unbias(const uint16_t *codes, int16_t *lin
             break;
         n = s->count - left;
         x[n] = note_clip(s, codes[n], left);
+        y[n] = x[n] - old[n];
+    }
+}
+
+/* The same two with the RP2040's wide codes corrected. */
+static __attribute__((noinline)) int32_t correct_unclipped(
+    const uint16_t *codes, int16_t *x, int16_t *y, const int16_t *old, int32_t count,
+    uint32_t lowest, uint32_t unclipped, const uint8_t *offsets)
+{
+    int32_t n = 0;
+    for (; n != count; n++) {
+        uint32_t code = codes[n] + offsets[codes[n] & 1023] - NO_OFFSET;
+        if (code - lowest >= unclipped)
+            break;
+        x[n] = code;
+        y[n] = code - (uint16_t)old[n];
+    }
+    return count - n;
+}
+
+static __attribute__((noinline)) void correct(const uint16_t *codes, int16_t *lines, struct state *s)
+{
+    int16_t *x = lines + s->x_first, *y = lines + s->y_first;
+    const int16_t *old = x - 2 * s->bias_lag;
+    s->clip_count = 0;
+    for (int32_t n = 0, left; n < s->count; n++) {
+        left = correct_unclipped(
+            codes + n, x + n, y + n, old + n, s->count - n, s->lowest, s->unclipped, s->offsets);
+        if (!left)
+            break;
+        n = s->count - left;
+        x[n] = note_clip(s, codes[n] + s->offsets[codes[n] & 1023] - NO_OFFSET, left);
         y[n] = x[n] - old[n];
     }
 }
@@ -148,7 +182,7 @@ int32_t sums_after_band(const uint16_t *codes, int16_t *lines, int64_t *sums, st
 {
     int64_t *next = sums;
     int16_t *y = lines + s->y_first;
-    unbias(codes, lines, s);
+    correct(codes, lines, s);
     band_pass(y + s->biased_left, y + s->count, s->band);
     s->biased_left = s->biased_left > s->count ? s->biased_left - s->count : 0;
     for (int32_t at = filling(s), run; at < s->count; at += run) {
