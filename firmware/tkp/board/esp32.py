@@ -1,4 +1,6 @@
-"""What an ESP32 says of itself in its eFuses, and access to its registers."""
+"""What an ESP32 says of itself in its eFuses, access to its registers, and timing it fairly."""
+
+import gc
 
 import machine
 from micropython import const
@@ -10,6 +12,20 @@ _TIMER_EN = const(1 << 24)
 _RATED_FOR_160_MHZ = const(3)  # CHIP_CPU_FREQ_RATED and CHIP_CPU_FREQ_LOW
 _PACKAGES_WITH_MEMORY = (2, 4, 5, 6, 7)  # D2WD, U4WDH, PICO-D4, PICO-V3-02, D0WDR2-V3
 _OCTAL_PSRAM_SIZES = (1, 3)  # 8 and 16 MB
+
+
+class Undisturbed:
+    """Within this `with`, garbage is collected only if the heap is full, as while samples flow.
+
+    Set-up collects often, and even a call that leaves no garbage counts towards the next time.
+    """
+
+    def __enter__(self) -> None:
+        self._before = gc.threshold()  # type: ignore[attr-defined]
+        gc.threshold(-1)  # type: ignore[attr-defined]
+
+    def __exit__(self, kind: object, error: object, trace: object) -> None:
+        gc.threshold(self._before)  # type: ignore[attr-defined]
 
 
 def fuse(block: int, first_bit: int, bits: int) -> int:

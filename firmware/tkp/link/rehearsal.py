@@ -1,5 +1,6 @@
 """Runs a stream's steps before it starts, to find the longest. A polled sampler needs to know."""
 
+from tkp.board.esp32 import Undisturbed
 from tkp.clock import ticks_diff, ticks_us
 from tkp.engine.one_core import Acquisition
 from tkp.link.console import Console
@@ -45,14 +46,15 @@ def _rehearse(acquisition: "Any", is_framed: object, progress: "Callable[[], Non
     rounds += 4 * chain.plan.history // chain.block  # The delay lines slide only now and then.
     slowest = [[0, 0] for _ in steps]
     acquisition.start()
-    for _ in range(rounds):
-        progress()
-        acquisition.sampler.fill()
-        for step, times in zip(steps, slowest):
-            began = ticks_us()
-            step()
-            times[0] = max(times[0], ticks_diff(ticks_us(), began))
-            times.sort()
+    with Undisturbed():
+        for _ in range(rounds):
+            progress()
+            acquisition.sampler.fill()
+            for step, times in zip(steps, slowest):
+                began = ticks_us()
+                step()
+                times[0] = max(times[0], ticks_diff(ticks_us(), began))
+                times.sort()
     acquisition.stop()
     return max(times[0] for times in slowest)
 

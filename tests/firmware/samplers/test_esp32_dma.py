@@ -110,6 +110,19 @@ def test_a_gain_that_is_a_little_off_gets_a_warning():
     assert "gain may be a little off, as it reads 1429 mV" in note
 
 
+def test_hum_does_not_hide_a_wrong_gain():
+    with virtual("esp32", noise_v=0.01, hum_v=0.05, dma_code_gain=0.98) as board:
+        (note,) = board.stream(48_000, 2400).info.notes
+    assert "gain may be a little off" in note
+
+
+def test_a_large_slow_signal_does_not_fail_a_sound_board():
+    volts = 1.3 + np.sin(2 * np.pi * 7 * np.arange(100_000) / 20_000)
+    with virtual("esp32_s3", volts) as board:
+        info = board.configure(StreamSettings(fs=20_000, carrier=1000).message(board.spec))
+    assert (info.sampler, info.notes) == ("dma", ())
+
+
 def test_a_failed_check_leaves_polling_all_that_it_holds():
     with virtual("esp32_c3", dma_period_extra=1) as board:
         top_hz = int(board.stream(1000, 100).info.max_fs_hz * 0.97)
@@ -221,6 +234,19 @@ def test_polling_reads_its_own_pin_after_a_soft_reset_has_cut_a_c3s_dma_short():
         run("dma = started(40000)")
         said = run("print(follow(started(500, pin=2), 20))", after_soft_reset=True)
     assert ast.literal_eval(said) == (1200, 1200, 0)
+
+
+def test_no_collection_is_due_while_the_board_times_itself():
+    """It would be taken for the longest step. The model charges no time for one."""
+    with at_prompt("esp32_s3") as run:
+        said = run(
+            "import gc; from tkp.prepare import prepare; from tkp.samplers.paced import *\n"
+            "fill, seen = PacedSampler.fill, set(); gc.threshold(64000)\n"
+            "PacedSampler.fill = lambda self: (seen.add(gc.threshold()), fill(self))\n"
+            "prepare(Settings({'fs_uhz': 500000000, 'carrier_uhz': 50000000}))\n"
+            "print((seen, gc.threshold()))"
+        )
+    assert ast.literal_eval(said) == ({-1}, 64000)
 
 
 def test_memory_for_i2s_is_asked_for_with_the_settings_and_passed_on():

@@ -60,7 +60,7 @@ class Ring:
             raise
         finally:
             pin.init(machine.Pin.IN, hold=False)
-        self._read_once = self._pad.adc().read
+        self.read_once = self._pad.adc().read
 
     def give_back(self) -> None:
         """Safe to call at any time."""
@@ -81,7 +81,7 @@ class Ring:
                 "opened: use one at a time, or the polled sampler"
             )
         self.halt()
-        self._read_once()  # On an S3 or C3 this loads the converter's offset for 11 dB.
+        self.read_once()  # On an S3 or C3 this loads the converter's offset for 11 dB.
         for address in self.addresses:
             machine.mem32[address] = _OWNED_BY_DMA | BLOCK_BYTES
         self.route.arm(self.addresses[0], divider, channels)
