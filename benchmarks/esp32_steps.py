@@ -1,13 +1,23 @@
 """Times the steps of an ESP32's main loop on the emulated Pico, as no ESP32 is emulated.
 
-`python -m benchmarks.esp32_steps` prints what the virtual ESP32s charge for Python
-(`tkp_host/virtual/target/esp32_costs.py`): microseconds at 125 MHz with the viper kernels, less
-the misses of the Pico's own flash cache.
+This is what the virtual ESP32s charge for Python (`tkp_host/virtual/target/esp32_costs.py`):
+microseconds at 125 MHz with the viper kernels, less the misses of the Pico's own flash cache.
 """
 
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import tkp
 from benchmarks.raw_repl import RawRepl
+from benchmarks.report import Row
 from tkp_host.emulator import CPU_HZ, EmulatedPico
 from tkp_host.emulator.cpu.bus import MISS_CYCLES
+from tkp_host.emulator.image import MPY
+from tkp_host.emulator.pico import FIRMWARE
+from tkp_host.install.compiler import Target, compile_module
+from tkp_host.install.slimming import slimmed
+from tkp_host.virtual.target.esp32_costs import STEP_US
 
 _RUNS = 40
 _STAND_IN = """
@@ -15,7 +25,8 @@ import gc, sys, time
 from array import array
 from tkp import kernels
 from tkp.board import chip
-del kernels._AVAILABLE[0]
+viper = kernels.load("viper")
+kernels.load = lambda name=None: viper
 class Machine:
     Pin = int
     class ADC:
@@ -23,6 +34,7 @@ class Machine:
         def __init__(self, pin, atten=3): self.read_uv = time.ticks_cpu
     freq = lambda hz=0: 240000000
     mem32 = {0x3FF5A00C: 0, 0x3FF4F00C: 512, 0x3FF4F03C: 0}
+    mem32.update({0x3FF4F020: 0x111820, 0x3FF48800: 1 << 27})
 sys.modules["machine"] = Machine
 chip.IS_ESP32, chip.IS_RP2, chip.NAME = True, False, "esp32"
 from tkp.app import App
@@ -31,6 +43,7 @@ app.console._write = lambda data, at, count: count
 app.configure(fs_uhz=200000000, carrier_uhz=17000000, sampler="polled", latency_us=60000)
 app.start(stream=1)
 app.responder.last_act()
+gc.threshold(-1)
 from tkp.chain import make_chain
 from tkp.plan.board import BoardPlan
 from tkp.samplers.esp32.dma import DmaSampler, Ring
@@ -41,7 +54,7 @@ class Dma(DmaSampler):
         ring.addresses, ring.blocks, ring._descriptors = [0] * 8, [block] * 8, [b"\\0\\0\\x80"] * 8
         self.pad, self.channel, self.codes, self.millivolts = self, 0, codes, codes
         self._convert, self.swaps_pairs, self.block = min, 0, 1024
-        self.block_q, self._began_q = 500000, 0
+        self.block_q, self._began_q, self.slack_us = 500000, 0, 1500
     def convert(self, place): return self.ring.is_full(place)
 dma, now, a = Dma(), time.ticks_us, app.acquisition
 s, p, c, w = a.sampler, app.publisher, app.console, app.swing
@@ -91,8 +104,12 @@ _PER_ITEM = [
 ]
 
 
-def main() -> None:
-    with EmulatedPico(files={"main.py": b""}) as pico, RawRepl(pico.port) as repl:
+def run() -> Iterator[Row]:
+    if not os.environ.get("TKP_PICO_UF2"):
+        yield Row("An ESP32's steps", "not measured: set TKP_PICO_UF2")
+        return
+    files = dict(_with_long_names()) | {"main.py": b""}
+    with EmulatedPico(files=files) as pico, RawRepl(pico.port) as repl:
 
         def run_us(body: str, runs: int) -> float:
             repl.run(f"def run(count):\n for _ in range(count):\n  {body}\nrun(1); gc.collect()")
@@ -109,12 +126,26 @@ def main() -> None:
         for name, first, step, within in _STEPS:
             first = first or "pass"
             whole_us[name] = run_us(f"{first}; {step}", _RUNS) - run_us(first, _RUNS)
-            print(f"{name}: {whole_us[name] - sum(whole_us[inner] for inner in within):.0f}")
+            yield _against_model(name, whole_us[name] - sum(whole_us[inner] for inner in within))
         for name, first, step in _PER_ITEM:
             repl.run(first or "pass")
             few, many = (run_us(f"n = {count}; {step}", 2) for count in (12, 512))
-            print(f"{name}: {(many - few) / 500:.2f}")
+            yield Row(name, f"{(many - few) / 500:.2f} µs")
 
 
-if __name__ == "__main__":
-    main()
+def _with_long_names() -> Iterator[tuple[str, bytes]]:
+    """The steps are reached by private names, which `tkp deploy` shortens."""
+    root = Path(tkp.__file__).parent
+    for path in root.rglob("*.py"):
+        name = path.relative_to(root).as_posix()
+        if path.name != "__init__.py" and not name.startswith("node/"):
+            compiled = compile_module(name, slimmed(path.read_bytes()), Target(MPY))
+            assert compiled, "this needs mpy-cross"
+            yield f"{FIRMWARE}{name.removesuffix('.py')}.mpy", compiled
+
+
+def _against_model(name: str, took_us: float) -> Row:
+    """A step whose frame is borrowed from the heap varies by a fifth with the heap's state."""
+    (charged_us,) = (cost for step, cost in STEP_US.items() if step.endswith("." + name))
+    charged = f" (the model charges {charged_us})" if isinstance(charged_us, int) else ""
+    return Row(name, f"{took_us:.0f} µs{charged}")
