@@ -124,10 +124,10 @@ class DmaSampler(Sampler):
         self._is_first = self._has_begun = True
 
     def _fetch(self) -> bool:
-        ring = self.ring
-        size = len(ring.blocks)
+        """It has few locals, as a larger frame would be borrowed from the heap."""
+        size = len(self.ring.blocks)
         fewest = self._blocks_due(-self.slack_us)
-        last = ring.last_filled()
+        last = self.ring.last_filled()
         filled = 0 if last < 0 else fewest + (last + 1 - self._place - fewest) % size
         if last < 0 or filled > self._blocks_due(self.slack_us):
             self._restart()
@@ -138,7 +138,7 @@ class DmaSampler(Sampler):
             self._skip(filled - size // 2)
         is_sound = self.convert(self._place)
         # Only now can it be known what has happened while the block was being read.
-        if not (ring.route.has_ring() and ring.route.has_converter()):
+        if not (self.ring.route.has_ring() and self.ring.route.has_converter()):
             self._restart()
         elif self._blocks_due(self.slack_us) >= size:
             self._skip(1)

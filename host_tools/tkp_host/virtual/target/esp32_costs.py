@@ -14,7 +14,7 @@ def _chain_us(chain: Any, codes: Any, start: int, count: int) -> float:
         return 225 + 170 * count
     has_band = bool(getattr(chain, "_band_pass", None))
     options_us = 2.2 * has_band + 1.0 * plan.frequency + 5.1 * plan.cull
-    return 335 + (1.25 + 3.2 / plan.decimate + options_us) * count
+    return 320 + (1.25 + 3.2 / plan.decimate + options_us) * count
 
 
 def _averaging_us(sampler: Any) -> float:
@@ -28,19 +28,19 @@ STEP_US: dict[str, Any] = {
     "samplers.paced.PacedSampler._sample": 81,
     "samplers.paced.PacedSampler.take": 58,
     "samplers.esp32.ring.Ring.last_filled": 71,
-    "samplers.esp32.dma.DmaSampler._fetch": 364,
+    "samplers.esp32.dma.DmaSampler._fetch": 340,
     "samplers.esp32.dma.DmaSampler.convert": lambda sampler, place: 0.99 * len(sampler.codes),
     "samplers.averaging.AveragingSampler.take": _averaging_us,
     "chain.base.Chain.process": _chain_us,
-    "engine.one_core.Acquisition.track": 148,
+    "engine.one_core.Acquisition.track": 134,
     "engine.one_core.Acquisition.deliver": 23,
     "engine.swing.SwingCheck.on_block": 127,
     "engine.swing.SwingCheck._judge": 307,
     "link.loop.Loop.pace": 82,
-    "link.responder.Responder.step": 64,
+    "link.responder.Responder.step": 60,
     "link.framer.Framer.send": lambda framer, payload, length, *others: 126 + 1.01 * length,
     "link.publisher.Publisher.on_block": 112,
-    "link.publisher.Publisher.send": 55,
+    "link.publisher.Publisher.send": 52,
     "link.publisher.Publisher._flush_values": 219,
     "link.publisher.Publisher._send_status": 381,
     "link.uart_console.UartConsole.pump": lambda console: 174 if console.outbox.waiting() else 53,
