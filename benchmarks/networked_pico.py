@@ -78,11 +78,14 @@ class socket(io.IOBase):
 socket.socket = socket
 class WLAN:
     station = network.WLAN()
-    active, config, PM_NONE = station.active, station.config, station.PM_NONE
+    config, PM_NONE = station.config, station.PM_NONE
     STA_IF = STAT_IDLE = code = 0
     STAT_CONNECTING, STAT_GOT_IP, STAT_NO_AP_FOUND, STAT_WRONG_PASSWORD = 1, 3, -2, -3
     def __init__(self, *kind):
         pass
+    def active(self, value):
+        if value:
+            self.station.active(value)
     def disconnect(self):
         WLAN.code = 0
     def ifconfig(self):
@@ -206,7 +209,7 @@ def measure(rsa_bits: int | None = None) -> Outcome:
             Node(board).set(stream, options, reporting)
             heaps = {"after `set`": heap_once_reporting(tunnel)}
             Node(board).set(stream, replace(options, log_every=0.5), reporting)
-            heaps["after a second"] = heap_once_reporting(tunnel)
+            heaps["after a second `set`"] = heap_once_reporting(tunnel)
             Node(board).download()
         pico.power_cycle()
         tunnel = _Tunnel(pico, broker.port)
@@ -227,10 +230,12 @@ def _edges(pico: EmulatedPico) -> tuple[int, int, float]:
     """The pin's rises, the input's, and the spread of the time from the one to the other."""
     adc = pico.adc_runs()[-1]
     period_s = adc.time_s(2 * _STEP_SAMPLES) - adc.time_s(0)
-    edges = pico.pin_changes(ALARM_PIN)
-    rises_s = np.array([edge.time_s for edge in edges if edge.high]) - adc.time_s(_STEP_SAMPLES)
-    rises_s = rises_s[rises_s > 0]
-    return len(rises_s), int(rises_s[-1] // period_s) + 1, float(np.ptp(rises_s % period_s))
+    steps = int((pico.counters().time_s - adc.time_s(0)) // period_s)
+    rises_s = np.array([edge.time_s for edge in pico.pin_changes(ALARM_PIN) if edge.high])
+    this_boot = np.flatnonzero(np.diff(rises_s) < 0)[-1] + 1  # Times begin anew at power-on.
+    rises_s = rises_s[this_boot:] - adc.time_s(_STEP_SAMPLES)
+    rises_s = rises_s[(rises_s > 0) & (rises_s < steps * period_s)]
+    return len(rises_s), steps, float(np.ptp(rises_s % period_s))
 
 
 def run() -> Iterator[Row]:
