@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 STALL_WATCHDOG_US = 8_000_000  # While a step may hold up Python for seconds.
 _TLS_BUFFER_WORDS = (4250, 1150)
+_GARBAGE_BYTES = 4000
 _MOST_PIECES = 16
 _FULL_BYTES = 40_000
 _SELDOM_USED = (
@@ -58,13 +59,19 @@ def shed() -> None:
         memory.unload(*_SELDOM_USED)
 
 
-def keep_tls_room() -> None:
+def collect_often(is_often: bool = True) -> None:
+    """What stays then lies close together. Any change of the acquisition ends this."""
+    if chip.IS_RP2:
+        memory.collect_after(_GARBAGE_BYTES if is_often else memory.GARBAGE_BYTES)
+
+
+def keep_tls_room(buffers: int = 2) -> None:
     """On an RP2, TLS takes two large buffers from the heap for each connection. This holds their
     place in between, where there is one, so that nothing small settles in it."""
-    if chip.IS_RP2 and not _tls_room:
+    if chip.IS_RP2 and len(_tls_room) < buffers:
         gc.collect()
         try:
-            for words in _TLS_BUFFER_WORDS:
+            for words in _TLS_BUFFER_WORDS[len(_tls_room) : buffers]:
                 _tls_room.append([0] * words)
         except MemoryError:
             pass

@@ -5,7 +5,13 @@ import gc
 from tkp.board import chip, memory
 from tkp.errors import SettingsError
 from tkp.node import documents
-from tkp.node.network import STALL_WATCHDOG_US, cause_of, free_tls_room, keep_tls_room
+from tkp.node.network import (
+    STALL_WATCHDOG_US,
+    cause_of,
+    collect_often,
+    free_tls_room,
+    keep_tls_room,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,7 +26,6 @@ _CODE = ["tkp.node.dates"] + [
     for name in ("wifi", "answers", "asking", "mqtt", "broker", "discovery", "reporter", "plug_in")
 ]
 _SET_UP_BYTES = 50_000
-_GARBAGE_BYTES = 6000  # Collected this often, what stays lies close together.
 _AGAIN_S = 60
 _NAME_POOL_WORDS = 1950  # What MicroPython takes in one piece for its 1261st name.
 
@@ -40,14 +45,14 @@ def make_room(node: "Node | None" = None) -> None:
         stop()
     has_tls = node and node.settings and node.settings.message["network"].get("tls")
     if has_tls and not (running or was_short):
-        _set_aside()
+        _set_aside(1)  # With both buffers, the log's records may find no room.
 
 
 def load(node: "Node", settings: "Message") -> "Any":
     """The large pieces of the heap are set aside first, or the code would settle in them."""
     threshold = gc.threshold()  # type: ignore[attr-defined]
     if settings.get("tls"):
-        _set_aside()
+        _set_aside(2)
     try:
         return node.session.load(*_CODE)
     except SettingsError:
@@ -55,14 +60,16 @@ def load(node: "Node", settings: "Message") -> "Any":
         return node.session.load(*_CODE)
     finally:
         _name_room.clear()
+        if settings.get("tls"):
+            keep_tls_room()
         memory.collect_after(threshold)
 
 
-def _set_aside() -> None:
+def _set_aside(buffers: int) -> None:
     global _name_room
-    keep_tls_room()
+    keep_tls_room(buffers)
+    collect_often()
     if chip.IS_RP2:
-        memory.collect_after(_GARBAGE_BYTES)  # Until the set-up or the loading ends.
         try:
             _name_room = _name_room or [0] * _NAME_POOL_WORDS
         except MemoryError:

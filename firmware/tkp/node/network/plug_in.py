@@ -4,7 +4,7 @@ import os
 
 from tkp.clock import ticks_diff, ticks_ms
 from tkp.node import dates
-from tkp.node.network import STALL_WATCHDOG_US, borrow, cause_of
+from tkp.node.network import STALL_WATCHDOG_US, borrow, cause_of, collect_often
 from tkp.node.network.broker import Broker, serial_name
 from tkp.node.network.reporter import Reporter
 from tkp.node.network.wifi import Wifi
@@ -48,6 +48,9 @@ class Network:
 
     def step(self) -> None:
         if ticks_diff(ticks_ms(), self._polled_ms) >= _POLL_MS:
+            monitor = self._node.monitor
+            if monitor and monitor.engine and "tls" in self._settings:
+                collect_often(self._is_online)  # It would slow a handshake by half.
             for job in self._jobs:
                 next(job)
             self._polled_ms = ticks_ms()

@@ -8,7 +8,7 @@ from tkp.board import chip, memory
 from tkp.clock import sleep_ms, ticks_diff, ticks_ms
 from tkp.errors import SettingsError, TkpError
 from tkp.node import documents
-from tkp.node.network import Failure, cause_of, free_tls_room, keep_tls_room, lifetime, staged
+from tkp.node.network import Failure, cause_of, free_tls_room, keep_tls_room, lifetime, shed, staged
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -78,9 +78,12 @@ class Trial:
             return None
         wifi = broker = None
         try:
-            plug_in = lifetime.load(self._node, self.settings)
-            wifi = plug_in.Wifi(self.settings)
-            broker = plug_in.Broker(dict(self.settings), wifi)
+            lifetime.load(self._node, self.settings)
+            if chip.IS_RP2:  # The set-up's code takes more than these, and is gone when they run.
+                memory.unload("tkp.node.network.plug_in", "tkp.node.network.reporter")
+                shed()
+            wifi = memory.load("tkp.node.network.wifi").Wifi(self.settings)
+            broker = memory.load("tkp.node.network.broker").Broker(dict(self.settings), wifi)
             if self._connects:
                 self._finish(wifi.join())
             if "mqtt" in self.settings:
