@@ -57,6 +57,7 @@ def load(node: "Node", settings: "Message") -> "Any":
         return node.session.load(*_CODE)
     except SettingsError:
         _name_room.clear()
+        hasattr(node, str(id(settings)))  # A new name takes the pool before code can settle there.
         return node.session.load(*_CODE)
     finally:
         _name_room.clear()

@@ -13,6 +13,8 @@ _POOL_BYTES = 8000  # lwIP's on an RP2. A write that finds it full waits, blocki
 _FULL_POOL_US = 10_000_000
 _DEAD_NAME_SERVER_US = 7_000_000
 _HANDSHAKE_US = 1_250_000
+_P521_HANDSHAKE_US = 3_750_000  # As on the emulated Pico W.
+_P521 = b"\x06\x05\x2b\x81\x04\x00\x23"
 _TLS_BYTE_US = 13
 _CERT_REQUIRED = 2
 _UTC_TIME = b"\x17\x0d"  # In a certificate, the first of these is the start of its validity.
@@ -171,13 +173,15 @@ class Context:
             raise OSError(errno.ENOMEM)
         is_early = all(self._clock.is_before(authority) for authority in self._authorities)
         real = pc_sockets.secured(stream, server_hostname, self._authorities)
-        return Tls(real, self._radio, is_early)
+        is_slow = any(_P521 in authority for authority in self._authorities)
+        return Tls(real, self._radio, is_early, _P521_HANDSHAKE_US if is_slow else _HANDSHAKE_US)
 
 
 class Tls:
     """The PC's library judges dates by the PC's clock. The model adds the board's own verdict."""
 
-    def __init__(self, real: Any, radio: Radio, is_early: bool) -> None:
+    def __init__(self, real: Any, radio: Radio, is_early: bool, handshake_us: int) -> None:
+        self._handshake_us = handshake_us
         self._real, self._radio, self._is_early = real, radio, is_early
         self._clock, self._read_before = radio.chip.clock, radio.bytes_read
         self._has_stalled = False
@@ -189,7 +193,7 @@ class Tls:
             self._has_stalled = True
             if self._is_early:
                 raise ValueError("\nThe certificate validity starts in the future\n")
-            self._clock.stall(_HANDSHAKE_US)
+            self._clock.stall(self._handshake_us)
         return self._charged(count)
 
     def readinto(self, buffer: Any, size: int) -> int | None:
