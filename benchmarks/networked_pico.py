@@ -42,7 +42,7 @@ _MAIN = b"""
 import binascii, gc, io, machine, network, sys, time, tkp.app
 from tkp.link import identity, inbox
 lines, state = [], [1 << 20, 0, 0]
-def mark_taken():
+def _note():
     gc.collect()
     state[0] = min(state[0], gc.mem_free())
 class socket(io.IOBase):
@@ -60,14 +60,14 @@ class socket(io.IOBase):
     def write(self, data):
         if state[2]:
             state[1:] = [max(state[1], time.ticks_diff(time.ticks_ms(), state[2])), 0]
-        mark_taken()
-        app.console.say(chr(60) + binascii.b2a_base64(data[:300]).decode().strip() + chr(62))
+        _note()
+        app.console.say((bytes([60]) + binascii.b2a_base64(data[:300]) + bytes([62])).decode())
         return min(len(data), 300)
     def readinto(self, buffer):
         state[2] = 0
         if not lines:
             return None
-        mark_taken()
+        _note()
         data = lines.pop(0)
         count = min(len(data), len(buffer))
         buffer[:count] = data[:count]

@@ -1,4 +1,8 @@
-"""Wi-Fi, the time server and MQTT. Whatever waits is a generator, which the loop resumes."""
+"""Wi-Fi, the time server and MQTT. Whatever waits is a generator, which the loop resumes.
+
+Where it can, this code uses names that a board has already. A Pico W with TLS is close to the
+1261st name, for which MicroPython takes 8 kB.
+"""
 
 import errno
 import gc
@@ -59,10 +63,10 @@ def shed() -> None:
         memory.unload(*_SELDOM_USED)
 
 
-def collect_often(is_often: bool = True) -> None:
-    """What stays then lies close together. Any change of the acquisition ends this."""
+def tidy(active: bool = True) -> None:
+    """Collects often, so that what stays lies close together, until the acquisition changes."""
     if chip.IS_RP2:
-        memory.collect_after(_GARBAGE_BYTES if is_often else memory.GARBAGE_BYTES)
+        memory.collect_after(_GARBAGE_BYTES if active else memory.GARBAGE_BYTES)
 
 
 def keep_tls_room(buffers: int = 2) -> None:

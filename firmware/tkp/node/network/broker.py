@@ -48,17 +48,17 @@ def _is_want_of_memory(code: int) -> bool:
 
 class _Gate(io.IOBase):
     """Lets TLS read one record at a time, as a head and a body. A handshake then gives the loop a
-    turn after each of its long sums, and not only after all. Below 0, `reads_left` is no limit."""
+    turn after each of its long sums, and not only after all. Below 0, `left` is no limit."""
 
     def __init__(self, stream: "Any") -> None:
         self._stream = stream
-        self.reads_left = 0
+        self.left = 0
 
     def readinto(self, buffer: "Any") -> "int | None":
-        if not self.reads_left:
+        if not self.left:
             return None
-        if self.reads_left > 0:
-            self.reads_left -= 1
+        if self.left > 0:
+            self.left -= 1
         return self._stream.readinto(buffer)
 
     def write(self, data: "Any") -> "int | None":
@@ -109,7 +109,7 @@ class Broker:
     def connect(self, now_ms: int, will: "tuple[str, ...]") -> "Iterator[None]":
         """With TLS, a few of its steps each hold up Python for a second or two."""
         settings = self._settings
-        address = yield from borrow("asking").address_of(settings["mqtt"], self._radio)
+        address = yield from borrow("asking").getaddrinfo(settings["mqtt"], self._radio)
         self.open(now_ms)
         client, began_ms = self.client, ticks_ms()
         client.log_in(serial_name(), settings.get("user"), settings.get("mqtt_password"), will)
@@ -120,12 +120,12 @@ class Broker:
                 if error.args[0] != errno.EINPROGRESS:
                     raise
             while not client.is_accepted:
-                if ticks_diff(ticks_ms(), began_ms) > _LOGIN_MS or not self._radio.is_up():
+                if ticks_diff(ticks_ms(), began_ms) > _LOGIN_MS or not self._radio.isconnected():
                     raise Failure(
                         "silent" if client.has_written else "unreachable", "there is no answer"
                     )
                 yield
-                self._gate.reads_left = 2
+                self._gate.left = 2
                 client.poll()
         except ValueError as error:
             raise Failure("certificate", " ".join(str(error).split()))
@@ -135,13 +135,13 @@ class Broker:
                 raise Failure("memory", str(error))
             cause = "tls" if code < 0 else "closed" if client.has_written else None
             raise Failure(cause or "unreachable", str(error))
-        self._gate.reads_left = -1
+        self._gate.left = -1
         self._last_heard_ms = self._pinged_ms = ticks_ms()
 
     def poll(self) -> None:
         """Raises once the connection is lost."""
         client = self.client
-        if not self._radio.is_up():
+        if not self._radio.isconnected():
             raise Failure("wifi_not_found", "")
         if client.poll() or not client.awaited:
             self._last_heard_ms = ticks_ms()

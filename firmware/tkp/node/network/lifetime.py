@@ -8,9 +8,9 @@ from tkp.node import documents
 from tkp.node.network import (
     STALL_WATCHDOG_US,
     cause_of,
-    collect_often,
     free_tls_room,
     keep_tls_room,
+    tidy,
 )
 
 TYPE_CHECKING = False
@@ -40,19 +40,19 @@ def make_room(node: "Node | None" = None) -> None:
     The alarm goes before the network, so after a want of memory nothing is set aside."""
     gc.collect()
     error = node and node.restarts and node.history.last_error
-    was_short = error and "no memory" in error["text"]
+    was_short = error and "has no memory" in error["text"]
     if was_short or gc.mem_free() < _SET_UP_BYTES:  # type: ignore[attr-defined]
         stop()
     has_tls = node and node.settings and node.settings.message["network"].get("tls")
     if has_tls and not (running or was_short):
-        _set_aside(1)  # With both buffers, the log's records may find no room.
+        reserve(1)  # With both buffers, the log's records may find no room.
 
 
 def load(node: "Node", settings: "Message") -> "Any":
     """The large pieces of the heap are set aside first, or the code would settle in them."""
     threshold = gc.threshold()  # type: ignore[attr-defined]
     if settings.get("tls"):
-        _set_aside(2)
+        reserve(2)
     try:
         return node.session.load(*_CODE)
     except SettingsError:
@@ -66,10 +66,10 @@ def load(node: "Node", settings: "Message") -> "Any":
         memory.collect_after(threshold)
 
 
-def _set_aside(buffers: int) -> None:
+def reserve(buffers: int) -> None:
     global _name_room
     keep_tls_room(buffers)
-    collect_often()
+    tidy()
     if chip.IS_RP2:
         try:
             _name_room = _name_room or [0] * _NAME_POOL_WORDS
@@ -100,7 +100,7 @@ def start(node: "Node") -> None:
 def stop(radio_too: bool = False) -> None:
     global running, problem
     if running:
-        running.leave(radio_too)
+        running.end(radio_too)
     running = problem = None
     free_tls_room()
     _name_room.clear()

@@ -1,7 +1,5 @@
 """MQTT 3.1.1 over a stream that never waits. It knows no clock and no socket."""
 
-import struct
-
 from tkp.node.network import Failure
 
 TYPE_CHECKING = False
@@ -44,27 +42,27 @@ class Client:
         """`will` is a topic and a payload, or empty."""
         flags = _CLEAN_WITH_RETAINED_WILL if will else 2
         flags |= (_HAS_USER if user else 0) | (_HAS_PASSWORD if password else 0)
-        texts = [_text(text) for text in (name,) + will + (user, password) if text]
+        texts = [encode(text) for text in (name,) + will + (user, password) if text]
         self.awaited.append(0)
-        self._queue(_CONNECT, _text("MQTT"), struct.pack(">BBH", 4, flags, KEEP_ALIVE_S), *texts)
+        self._queue(_CONNECT, b"\0\4MQTT\4", bytes([flags, 0, KEEP_ALIVE_S]), *texts)
 
     def subscribe(self, topic: str) -> int:
         """At QoS 0, so that nothing from the broker needs an answer."""
-        self._topic = _text(topic)
+        self._topic = encode(topic)
         self._queue(_SUBSCRIBE, self._new_id(), self._topic, b"\0")
         return self._id
 
-    def publish(self, topic: str, parts: "list[str]", retain: bool = False) -> int:
+    def publish(self, topic: str, text: "list[str]", retain: bool = False) -> int:
         """The payload comes in parts, so that only the packet needs its length in one piece."""
-        payload = [part.encode() for part in parts]
-        self._queue(_PUBLISH | _QOS_1 | retain, _text(topic), self._new_id(), *payload)
+        payload = [part.encode() for part in text]
+        self._queue(_PUBLISH | _QOS_1 | retain, encode(topic), self._new_id(), *payload)
         return self._id
 
     def ping(self) -> None:
         self.awaited.append(0)
         self._queue(_PINGREQ)
 
-    def log_out(self) -> None:
+    def disconnect(self) -> None:
         self._queue(_DISCONNECT)
 
     def poll(self) -> bool:
@@ -94,15 +92,15 @@ class Client:
     def _new_id(self) -> bytes:
         self._id = self._id % 0xFFFF + 1  # Never 0, for which a broker hangs up.
         self.awaited.append(self._id)
-        return struct.pack(">H", self._id)
+        return self._id.to_bytes(2, "big")
 
-    def _queue(self, kind: int, *parts: bytes) -> None:
+    def _queue(self, kind: int, *body: bytes) -> None:
         """As one piece, since each write is a packet on the air."""
-        head, length = [kind], sum([len(part) for part in parts])
+        head, length = [kind], sum([len(part) for part in body])
         while length > 127:
             head.append(length & 127 | 128)
             length >>= 7
-        self._unsent.append(b"".join((bytes(head + [length]),) + parts))
+        self._unsent.append(b"".join((bytes(head + [length]),) + body))
 
     def _take(self, count: int) -> None:
         at = 0
@@ -147,6 +145,6 @@ class Client:
             self.awaited.remove(answered)
 
 
-def _text(text: str) -> bytes:
+def encode(text: str) -> bytes:
     content = text.encode()
-    return struct.pack(">H", len(content)) + content
+    return len(content).to_bytes(2, "big") + content

@@ -4,7 +4,7 @@ import os
 
 from tkp.clock import ticks_diff, ticks_ms
 from tkp.node import dates
-from tkp.node.network import STALL_WATCHDOG_US, borrow, cause_of, collect_often
+from tkp.node.network import STALL_WATCHDOG_US, borrow, cause_of, tidy
 from tkp.node.network.broker import Broker, serial_name
 from tkp.node.network.reporter import Reporter
 from tkp.node.network.wifi import Wifi
@@ -50,7 +50,7 @@ class Network:
         if ticks_diff(ticks_ms(), self._polled_ms) >= _POLL_MS:
             monitor = self._node.monitor
             if monitor and monitor.engine and "tls" in self._settings:
-                collect_often(self._is_online)  # It would slow a handshake by half.
+                tidy(self._is_online)  # It would slow a handshake by half.
             for job in self._jobs:
                 next(job)
             self._polled_ms = ticks_ms()
@@ -64,10 +64,10 @@ class Network:
             job.close()
         self._broker.close()
 
-    def leave(self, radio_too: bool) -> None:
+    def end(self, radio_too: bool) -> None:
         self.shut_down()
         if radio_too:
-            self._wifi.switch_off()
+            self._wifi.off()
         self._node.session.plug_ins.remove(self)
         self._node.session.plan_steps()
 
@@ -76,9 +76,13 @@ class Network:
         return dated_at_s is not None and self._node.uptime.seconds - dated_at_s < _TRUST_SERVER_S
 
     def status(self) -> "Message":
-        is_up, client, log = self._wifi.is_up(), self._broker.client, self._node.history.log
+        isconnected, client, log = (
+            self._wifi.isconnected(),
+            self._broker.client,
+            self._node.history.log,
+        )
         return {
-            "address": self._wifi.station.ifconfig()[0] if is_up else None,
+            "address": self._wifi.station.ifconfig()[0] if isconnected else None,
             "online": self._is_online,
             "connections": self._connections,
             "problem": ("subscribe", "") if client and client.may_not_subscribe else self.problem,
@@ -90,10 +94,10 @@ class Network:
     def _stay_connected(self) -> "Generator[None, None, None]":
         while True:
             try:
-                if not self._wifi.is_up():
+                if not self._wifi.isconnected():
                     yield from self._patiently(self._wifi.join())
                 if self._reporter:
-                    yield from self._report(self._reporter)
+                    yield from self._send(self._reporter)
                 self.problem, self._back_off_ms = None, 0
             except Exception as error:  # noqa: BLE001 - whatever it is, it is tried again
                 self.problem = cause_of(error)
@@ -102,9 +106,9 @@ class Network:
                 self._broker.close()
             self._back_off_ms = min(2 * self._back_off_ms or 1000, _LONGEST_BACK_OFF_MS)
             # From half to all of it, so that a fleet does not come back in step.
-            yield from _wait(self._back_off_ms * (256 + os.urandom(1)[0]) >> 9)
+            yield from pause(self._back_off_ms * (256 + os.urandom(1)[0]) >> 9)
 
-    def _report(self, reporter: Reporter) -> "Iterator[None]":
+    def _send(self, reporter: Reporter) -> "Iterator[None]":
         broker, history, began_ms = self._broker, self._node.history, ticks_ms()
         if self._settings.get("tls") and "ntp" in self._settings:
             while history.began_ms is None and ticks_diff(ticks_ms(), began_ms) < _WAIT_FOR_TIME_MS:
@@ -124,7 +128,7 @@ class Network:
                 self._back_off_ms = 0
             yield
 
-    def _patiently(self, job: "Any") -> "Iterator[None]":
+    def _patiently(self, steps: "Any") -> "Iterator[None]":
         """For steps that may hold up Python for longer than the watchdog is set to."""
         watchdog, settings = self._node.watchdog, self._node.settings
         try:
@@ -134,7 +138,7 @@ class Network:
                 if usual_us:
                     watchdog.start(STALL_WATCHDOG_US)
                 try:
-                    next(job)
+                    next(steps)
                 except StopIteration:
                     return
                 finally:
@@ -142,12 +146,12 @@ class Network:
                         watchdog.start(usual_us)
                 yield
         finally:
-            job.close()
+            steps.close()
 
     def _keep_time(self) -> "Generator[None, None, None]":
         node, settings, back_off_ms = self._node, self._settings, 1000
         while True:
-            while not self._wifi.is_up():
+            while not self._wifi.isconnected():
                 yield
             try:
                 now_ms = yield from borrow("asking").time_ms(
@@ -158,10 +162,10 @@ class Network:
             except Exception as error:  # noqa: BLE001 - whatever it is, it is tried again
                 self.time_problem = cause_of(error)
             back_off_ms = min(2 * back_off_ms, 256_000) if self.time_problem else 1000
-            yield from _wait(back_off_ms if self.time_problem else _ASK_TIME_EVERY_MS)
+            yield from pause(back_off_ms if self.time_problem else _ASK_TIME_EVERY_MS)
 
 
-def _wait(duration_ms: int) -> "Iterator[None]":
+def pause(duration_ms: int) -> "Iterator[None]":
     began_ms = ticks_ms()
     while ticks_diff(ticks_ms(), began_ms) < duration_ms:
         yield

@@ -92,7 +92,7 @@ class Trial:
             [bytearray(1000) for _ in range(_SPARE_BYTES // 1000)]
         except Exception as error:  # noqa: BLE001 - the host has words for each
             if wifi:
-                wifi.switch_off()
+                wifi.off()
             return cause_of(error)
         finally:
             if broker:
@@ -105,7 +105,7 @@ class Trial:
             broker.open(0)
             return
         longest_ms = self._finish(broker.connect(self._now_ms, ()))
-        broker.client.log_out()
+        broker.client.disconnect()
         try:
             broker.client.poll()
         except (Failure, OSError):

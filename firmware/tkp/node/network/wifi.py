@@ -36,7 +36,7 @@ class Wifi:
             station.config(reconnects=0)  # While it tries again by itself, it hides the cause.
         self._has_joined = False  # A soft reset leaves it joined, perhaps to another network.
 
-    def is_up(self) -> bool:
+    def isconnected(self) -> bool:
         """Sends the radio no command."""
         return self._has_joined and self.station.status() == _JOINED
 
@@ -70,5 +70,5 @@ class Wifi:
             raise Failure("wifi_password", "")
         raise Failure("wifi_not_found" if status in _NOT_FOUND else "wifi", str(status))
 
-    def switch_off(self) -> None:
+    def off(self) -> None:
         self.station.active(False)

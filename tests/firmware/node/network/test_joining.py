@@ -28,12 +28,12 @@ WLAN.WLAN = sys.modules["network"] = WLAN
 from tkp.node.network import Failure
 from tkp.node.network.wifi import Wifi
 wifi = Wifi({"wifi": "shop"})
-assert not wifi.is_up()
+assert not wifi.isconnected()
 try:
     for _ in wifi.join():
         now_ms += 100
         statuses[:] = statuses[1:] or statuses
-    print(json.dumps(wifi.is_up()))
+    print(json.dumps(wifi.isconnected()))
 except Failure as failure:
     print(json.dumps(failure.args[0]))
 """
