@@ -127,6 +127,13 @@ class _Tunnel:
         self.board = Board(pico.port, pico.spec, on_text=self._from_board)
         self._pump = self.board.channel.pump
         self.board.channel.pump = self.pump  # type: ignore[method-assign]
+        self._write = self.board.channel.write
+        self.board.channel.write = self.write  # type: ignore[method-assign]
+
+    def write(self, data: bytes) -> None:
+        if b"\x03" in data:  # Or the broker's bytes would be typed into the REPL.
+            self._close()
+        self._write(data)
 
     def pump(self) -> None:
         self._pump()
@@ -183,7 +190,7 @@ def measure(rsa_bits: int | None = None) -> Outcome:
     stream = StreamSettings(fs=_FS_HZ, carrier=_CARRIER_HZ, band=_BAND)
     options = NodeOptions(
         alarm_above=_LIMIT_V, alarm_pin=ALARM_PIN, output_pin=16, log_every=1, save_every=2,
-        watchdog=3,
+        watchdog=3, log_size=16,
     )  # fmt: skip
     with (
         tempfile.TemporaryDirectory() as folder,
