@@ -80,7 +80,8 @@ class Channel:
             self._write_line(line)
             if (reply := self.await_reply(_RETRY_S)) is not None:
                 if "error" in reply:
-                    remark = f" ({self.old_firmware})" if self.old_firmware else ""
+                    is_news = self.old_firmware and "tkp deploy" not in str(reply["error"])
+                    remark = f" ({self.old_firmware})" if is_news else ""
                     refusal = SettingsError if reply.get("usage") else BoardError
                     raise refusal(f"{reply['error']}{remark}")
                 return reply

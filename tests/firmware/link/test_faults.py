@@ -460,7 +460,7 @@ def test_tools_and_firmware_of_both_releases_go_together(tmp_path):
     with tkp_host.connect("virtual", flash=tmp_path) as board:
         assert "has firmware 0.1.0, and `tkp deploy`" in board.stream(8000, 500).info.notes[0]
         with pytest.raises(tkp_host.TkpError, match=r"has firmware 0\.1\.0, and `tkp deploy`"):
-            board.channel.command("configure", fs_uhz=8 * 10**9, newer_setting=1)
+            board.channel.command("configure", fs_uhz=8 * 10**9, cores=3)
 
 
 def test_a_users_program_is_interrupted_and_its_text_is_shown(tmp_path):
