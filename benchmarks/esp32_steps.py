@@ -82,6 +82,7 @@ _STEPS: list[tuple[str, str, str, list[str]]] = [
     ("Publisher.on_block", _FRESH, "p.on_block(a)", []),
     ("Publisher.send", _FRESH + "; p._status_at_us = now()", "p.send()", []),
     ("Publisher._flush_values", _ONE_VALUE, "p._flush_values()", ["Framer.send"]),
+    ("Publisher._fill_status", _FRESH, "p._fill_status()", []),
     ("Publisher._send_status", _FRESH, "p._send_status()", ["Framer.send"]),
     ("SwingCheck.on_block", _FRESH + "; w._state[0] = 0", "w.on_block(a)", []),
     ("SwingCheck._judge", "", "w._judge(128)", []),

@@ -3,6 +3,7 @@ second core of an emulated one."""
 
 import gc
 import os
+import sys
 import tracemalloc
 from collections import Counter
 from collections.abc import Iterator
@@ -93,6 +94,8 @@ def soak(samples: int, seed: int, resets: int, port: str = "virtual") -> Outcome
         resets_at = sorted(rng.uniform(0.1, 0.8, resets) * outcome.produced)
         next_fault = 0
         tracemalloc.start()
+        for number in range(200_000):  # Python's table of names is now and then made anew at the
+            sys.intern(str(number))  # same size, which would look like growth the first time.
         for block in feed.blocks():
             outcome.delivered += len(block.envelope)
             outcome.wrong += _wrong_values(block, feed, source)

@@ -82,7 +82,7 @@ class Publisher(Sink):
         self._status = bytearray(_SWING_AT + protocol.STATUS_SWING_BYTES + CRC_BYTES)
         self._swing: "SwingCheck | None" = None
         self._ends_swing = False
-        self._status_due = False
+        self._status_due = self._status_is_filled = False
         self.restart_meter()
 
     def report_from(self, swing: "SwingCheck | None", ends_with_stream: bool) -> None:
@@ -168,8 +168,10 @@ class Publisher(Sink):
             self._flush_values()
         elif self._samples.count >= self._samples.wanted:
             self._flush_samples()
-        elif self._status_due or ticks_diff(ticks_us(), self._status_at_us) > _STATUS_US:
+        elif self._status_is_filled:
             self._send_status()
+        elif self._status_due or ticks_diff(ticks_us(), self._status_at_us) > _STATUS_US:
+            self._fill_status()  # With the sending, it would be a polled sampler's longest step.
 
     def flush(self) -> None:
         self._flush_values()
@@ -193,6 +195,7 @@ class Publisher(Sink):
             if self.on_finished:
                 self.on_finished()
         if self._status_due:
+            self._fill_status()
             self._send_status()
 
     def _take_values(self, count: int) -> int:
@@ -235,21 +238,26 @@ class Publisher(Sink):
         self._write_header(batch.frame, kind, batch.index)
         return self._framer.send(batch.frame, batch.end, spare)
 
-    def _send_status(self) -> None:
+    def _fill_status(self) -> None:
         elapsed_us = max(0, ticks_diff(ticks_us(), self._status_at_us))
         idle_us = self._console.idle_us - self._idle_at_us & COUNTER_MASK
         busy_us = max(0, elapsed_us - idle_us)
         frame = self._status
-        self._write_header(frame, protocol.STATUS, self._values.index)
         struct.pack_into(
             protocol.STATUS_BODY, frame, STREAM_HEADER_BYTES, self.state, busy_us, elapsed_us
         )
         self._write_swing(frame)
+        self._status_is_filled = True
+        self.restart_meter()
+
+    def _send_status(self) -> None:
+        frame = self._status
+        self._write_header(frame, protocol.STATUS, self._values.index)
         sent = self._framer.send(frame, len(frame) - CRC_BYTES)
         if sent and self._swing and not self._ended:
             self._swing.mark_taken()
         self._status_due = self._ended and not sent
-        self.restart_meter()
+        self._status_is_filled = False
 
     def _write_swing(self, frame: bytearray) -> None:
         check = self._swing

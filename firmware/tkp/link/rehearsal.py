@@ -71,12 +71,13 @@ def _sending_steps(acquisition: "Any") -> "list[Callable[[], None]]":
     swing = _swing_check(acquisition)
     publisher.report_from(swing, True)
 
-    def send_status() -> None:
+    def fill_status() -> None:
         publisher.repeat_status()
         publisher.send()
 
     # Each `send` frames one thing: values, raw samples, and only then a status.
-    steps = [lambda: publisher.on_block(acquisition), publisher.send, publisher.send, send_status]
+    steps = [lambda: publisher.on_block(acquisition), publisher.send, publisher.send]
+    steps += [fill_status, publisher.send]
     if swing:
         steps.append(lambda: swing.on_block(acquisition))
     return steps + [console.outbox.clear]

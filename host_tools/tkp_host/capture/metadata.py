@@ -46,8 +46,6 @@ def overload_warnings(info: StreamInfo, *, raw: bool = False) -> list[str]:
         warnings.append(
             f"these settings send {with_prefix(asked, 'B/s', 3)} and the link carries "
             f"{with_prefix(carried, 'B/s', 3)}, so expect losses: use --decimate {decimate}"
-            + " or, on an ESP32, --baud 921600"
-            * (carried < 90_000)
         )
     if info.chain_load > _USABLE_CPU_SHARE:
         warnings.append(

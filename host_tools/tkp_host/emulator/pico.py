@@ -112,7 +112,7 @@ class EmulatedPico:
             files = folder.load(self._prepare)
             describe_signal(Path(scratch), self._source, "emulator")
             files[DEFAULTS] = Path(scratch, DEFAULTS).read_bytes()
-        for name, content in firmware_files(MPY if self._compiled else None).items():
+        for name, content in firmware_files(MPY if self._compiled else None, True).items():
             files[FIRMWARE + name] = content
         flash = self._program + file_system(files | self._files, self.spec)
         self._failure = ""

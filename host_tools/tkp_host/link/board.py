@@ -315,7 +315,9 @@ def _check_room_for_raw(info: StreamInfo, cause: str = "") -> None:
             f"{cause}raw samples at {info.fs_hz:g} S/s need "
             f"{info.bytes_per_s(raw=True) / 1000:.4g} kB/s "
             f"with the values, and the link carries {room / 1000:.4g}: use at most "
-            f"{room * info.fs_hz / info.bytes_per_s(raw=True):.0f} S/s, or decimate more"
+            f"{room * info.fs_hz / info.bytes_per_s(raw=True):.0f} S/s"
+            + ", or decimate more"
+            * (info.bytes_per_s(raw=True) - info.bytes_per_s(raw=False) < room)
         )
 
 

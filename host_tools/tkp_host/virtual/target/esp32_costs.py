@@ -25,7 +25,7 @@ def _averaging_us(sampler: Any) -> float:
 
 STEP_US: dict[str, Any] = {
     "samplers.paced.PacedSampler.pace": 28,
-    "samplers.paced.PacedSampler._sample": 81,
+    "samplers.paced.PacedSampler._sample": 85,
     "samplers.paced.PacedSampler.take": 58,
     "samplers.esp32.ring.Ring.last_filled": 71,
     "samplers.esp32.dma.DmaSampler._fetch": 340,
@@ -34,15 +34,16 @@ STEP_US: dict[str, Any] = {
     "chain.base.Chain.process": _chain_us,
     "engine.one_core.Acquisition.track": 134,
     "engine.one_core.Acquisition.deliver": 23,
-    "engine.swing.SwingCheck.on_block": 127,
-    "engine.swing.SwingCheck._judge": 307,
+    "engine.swing.SwingCheck.on_block": 131,
+    "engine.swing.SwingCheck._judge": 314,
     "link.loop.Loop.pace": 82,
     "link.responder.Responder.step": 60,
     "link.framer.Framer.send": lambda framer, payload, length, *others: 126 + 1.01 * length,
-    "link.publisher.Publisher.on_block": 112,
-    "link.publisher.Publisher.send": 52,
-    "link.publisher.Publisher._flush_values": 219,
-    "link.publisher.Publisher._send_status": 381,
+    "link.publisher.Publisher.on_block": 118,
+    "link.publisher.Publisher.send": 59,
+    "link.publisher.Publisher._flush_values": 225,
+    "link.publisher.Publisher._fill_status": 240,
+    "link.publisher.Publisher._send_status": 250,
     "link.uart_console.UartConsole.pump": lambda console: 174 if console.outbox.waiting() else 53,
 }
 
