@@ -1,13 +1,21 @@
-"""One `tkp collect` and a real Mosquitto, with 1000 simulated nodes at a record a second each."""
+"""One `tkp collect` and a real Mosquitto, with 1000 simulated nodes at a record a second each.
+
+Like real nodes, they send records again when asked, as the broker drops what it cannot queue while
+the collector makes 1000 new files. They use the node's MQTT client, but no more of its firmware.
+"""
 
 import json
 import os
 import socket
 import tempfile
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
+
+from paho.mqtt.client import Client as PahoClient
+from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.report import Row
 from tests.support import servers
@@ -19,6 +27,7 @@ NODES = 1000
 SECONDS = 40
 _SETTLING_S = 10
 _CONNECTIONS = 50  # Each speaks for 20 nodes, so that no limit on open files is in the way.
+_BATCH = 4
 _MOST_GROWTH_BYTES = 1_000_000
 
 
@@ -52,6 +61,21 @@ def _publish(client: Client, name: str, number: int) -> None:
     client.poll()
 
 
+def _listen_for_requests(stack: ExitStack, port: int) -> deque[tuple[int, int]]:
+    """It fills with a node's index, and the record from which that node is to send again."""
+    requests: deque[tuple[int, int]] = deque()
+    listener = PahoClient(CallbackAPIVersion.VERSION2)
+    listener.on_message = lambda _, __, got: requests.append(
+        (int(got.topic.split("/")[1].removeprefix("node-")), int(got.payload))
+    )
+    listener.connect(servers.LOOPBACK, port)
+    listener.subscribe("tkp/+/resend")
+    listener.loop_start()
+    stack.callback(listener.loop_stop)
+    stack.callback(listener.disconnect)
+    return requests
+
+
 def run() -> Iterator[Row]:
     if not (servers.MOSQUITTO and Path("/proc/self/stat").exists()):
         yield Row("A collector for 1000 nodes", "not measured: needs Linux and Mosquitto")
@@ -71,6 +95,7 @@ def run() -> Iterator[Row]:
             return text_of(folder / f"{name}.csv").count("\n") == rows + 1
 
         wait_for(lambda: _publish(clients[0], "first", 0) or has_every_row("first", 1))  # type: ignore[func-returns-value]
+        requests, asked = _listen_for_requests(stack, broker.port), 0
         began_s = time.monotonic()
         for second in range(SECONDS):
             if second == _SETTLING_S:
@@ -78,6 +103,14 @@ def run() -> Iterator[Row]:
             for node in range(NODES):
                 time.sleep(max(0, began_s + second + node / NODES - time.monotonic()))
                 _publish(clients[node % _CONNECTIONS], f"node-{node}", second)
+                if requests:
+                    index, first = requests.popleft()
+                    asked += 1
+                    client, end = clients[index % _CONNECTIONS], second + (index <= node)
+                    for start in range(first, end, _BATCH):
+                        again = batch(start, min(_BATCH, end - start)).decode()
+                        client.publish(f"tkp/node-{index}/log", [again])
+                        client.poll()
         after = _usage(pid)
         time.sleep(1)
         whole = sum(has_every_row(f"node-{node}", SECONDS) for node in range(NODES))
@@ -85,6 +118,7 @@ def run() -> Iterator[Row]:
     rate = NODES * (SECONDS - _SETTLING_S) / (after[0] - before[0])
     yield Row("Records a second", f"{rate:,.0f}", "1000", rate >= 0.99 * NODES)
     yield Row("  files that are whole a second after the last", str(whole), "1000", whole == NODES)
+    yield Row("  requests for records that the broker dropped", f"{asked:,}")
     yield Row("  the collector's share of a core", f"{share:.0%}", "under 50 %", share < 0.5)
     yield Row(
         f"  its memory, and the growth over {SECONDS - _SETTLING_S} s",
