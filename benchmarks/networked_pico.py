@@ -38,7 +38,7 @@ _PIECE_BYTES = 400
 # A line with ? drops the Wi-Fi, and a join takes the second that the driver may wait for the radio.
 # `lines` have arrived. `state` is the least free heap, taken whenever TLS calls its socket; the
 # longest that TLS has computed; and when it began to. The stack starts out as zeros.
-_MAIN = b"""
+TUNNELLED_MAIN = b"""
 import binascii, gc, io, machine, network, sys, time, tkp.app
 from tkp.link import identity, inbox
 lines, state = [], [1 << 20, 0, 0]
@@ -63,13 +63,13 @@ class socket(io.IOBase):
         _note()
         app.console.say((bytes([60]) + binascii.b2a_base64(data[:300]) + bytes([62])).decode())
         return min(len(data), 300)
-    def readinto(self, buffer):
+    def readinto(self, buffer, size=1 << 20):
         state[2] = 0
         if not lines:
             return None
         _note()
         data = lines.pop(0)
-        count = min(len(data), len(buffer))
+        count = min(len(data), len(buffer), size)
         buffer[:count] = data[:count]
         if count < len(data):
             lines.insert(0, data[count:])
@@ -117,7 +117,7 @@ app.run()
 """
 
 
-class _Tunnel:
+class Tunnel:
     """Carries the board's socket whenever its channel is read."""
 
     def __init__(self, pico: EmulatedPico, broker_port: int) -> None:
@@ -196,14 +196,14 @@ def measure(rsa_bits: int | None = None) -> Outcome:
         tempfile.TemporaryDirectory() as folder,
         servers.Mosquitto(Path(folder), tls=True, rsa_bits=rsa_bits) as broker,
         servers.Listener(broker) as listener,
-        EmulatedPico(volts, fs=_FS_HZ, board="pico_w", files={"main.py": _MAIN}) as pico,
+        EmulatedPico(volts, fs=_FS_HZ, board="pico_w", files={"main.py": TUNNELLED_MAIN}) as pico,
     ):
         reporting = NetworkOptions(
             wifi="shop", mqtt=broker.url, ca=broker.ca, mqtt_password=servers.PASSWORD,
             ntp=servers.LOOPBACK,
         )  # fmt: skip
 
-        def heap_once_reporting(tunnel: _Tunnel) -> dict[str, int]:
+        def heap_once_reporting(tunnel: Tunnel) -> dict[str, int]:
             listener.heard.clear()
             tunnel.run_until(lambda: b"online" in listener.on("/status"))
             listener.heard.clear()
@@ -211,7 +211,7 @@ def measure(rsa_bits: int | None = None) -> Outcome:
             Node(tunnel.board).status()
             return tunnel.board.memory()
 
-        tunnel = _Tunnel(pico, broker.port)
+        tunnel = Tunnel(pico, broker.port)
         with tunnel.board as board:
             Node(board).set(stream, options, reporting)
             heaps = {"after `set`": heap_once_reporting(tunnel)}
@@ -219,7 +219,7 @@ def measure(rsa_bits: int | None = None) -> Outcome:
             heaps["after a second `set`"] = heap_once_reporting(tunnel)
             Node(board).download()
         pico.power_cycle()
-        tunnel = _Tunnel(pico, broker.port)
+        tunnel = Tunnel(pico, broker.port)
         with tunnel.board as board:
             tell_time(board.channel)
             heaps["from power-on"] = heap_once_reporting(tunnel)
