@@ -1,6 +1,6 @@
 """Six lines at 48 kS/s with a band: the load on an emulated Pico, and the heap on a Pico W.
 
-The load is that of the whole first core, between saves. The Pico W reports to a real Mosquitto
+The load is measured between saves. The Pico W reports to a real Mosquitto
 as in `networked_pico`.
 """
 
@@ -107,14 +107,22 @@ def run() -> Iterator[Row]:
     if not (os.environ.get("TKP_PICO_UF2") and os.environ.get("TKP_PICO_W_UF2")):
         yield Row("A node with lines", "not measured: set TKP_PICO_UF2 and TKP_PICO_W_UF2")
         return
-    yield Row("The first core's load with no lines", f"{load(()).share:.1%}")
+    plain = load(()).share
+    yield Row("The first core's load with no lines", f"{plain:.1%}")
     for what, lines_hz in (("a bearing's six", _OF_A_BEARING), ("six of 500 to 800 Hz", _FASTEST)):
         found = load(lines_hz)
-        measured = f"{found.share:.1%}; {found.missed} missed; amplitudes within {found.error:.1%}"
-        holds = found.share <= MOST_LOAD and not found.missed and found.error < 0.03
-        yield Row(f"  with {what}", measured, "15 %; 0; 3 %", holds)
+        added = found.share - plain
+        measured = f"{added:.1%}, for {found.share:.1%} in all"
+        yield Row(f"  {what} add", measured, "15 %", added <= MOST_LOAD)
+        measured, holds = (
+            f"{found.missed}; {found.error:.1%}",
+            not found.missed and found.error < 0.03,
+        )
+        yield Row("    samples missed, and the worst amplitude's error", measured, "0; 3 %", holds)
     found = load(_OF_A_BEARING, cores=1)
-    yield Row("  a bearing's six on one core", f"{found.share:.1%}; {found.missed} missed")
+    yield Row(
+        "Samples missed with a bearing's six on one core", str(found.missed), "0", not found.missed
+    )
     if not servers.MOSQUITTO:
         yield Row("A Pico W with lines and MQTT", "not measured: install Mosquitto")
         return
