@@ -69,7 +69,7 @@ def heaps_with_mqtt() -> tuple[dict[str, dict[str, int]], int]:
     stream = StreamSettings(fs=_FS_HZ, carrier=_CARRIER_HZ, band=BAND)
     options = NodeOptions(
         watch=[(hz, _LINE_V / 2) for hz in _OF_A_BEARING], alarm_above=1.5, alarm_pin=ALARM_PIN,
-        output_pin=16, log_every=0.05, save_every=3, watchdog=3,
+        output_pin=16, log_every=1, save_every=2, watchdog=3,
     )  # fmt: skip
     volts, files = modulated(_OF_A_BEARING, 120), {"main.py": TUNNELLED_MAIN}
     with (

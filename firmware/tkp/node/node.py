@@ -245,7 +245,7 @@ class Node:
         if not self._outputs:
             # The file may have been copied from another kind of board.
             self.session.load("tkp.node.checks").check_pins(settings)
-            memory.unload("tkp.node.checks")
+            memory.unload("tkp.node.checks", "tkp.plan.lines")
             self._led = Led(settings.led_pin)
             self._outputs = Outputs(settings)
         if settings.watchdog_us:
@@ -260,9 +260,7 @@ class Node:
             self.uptime = Uptime()
         start_ms = self.uptime.total_ms() if self.restarts or self._paused_at_ms is not None else 0
         scale = Scale(acquisition, settings.log_every_us, 1000 * start_ms)
-        make = (
-            self.session.load("tkp.node.lines.monitor").LineMonitor if settings.watch else Monitor
-        )
+        make = memory.load("tkp.node.lines").load(self.session) if settings.watch else Monitor
         with memory.RoomFor("the log's records"):
             monitor = make(acquisition, settings, scale)
         monitor.hold(self.history.latched if settings.latch else 0)

@@ -27,6 +27,7 @@ def try_and_store(node: "Node", settings: "Message", network: "Message | None" =
         memory.unload(_NETWORK_TRIAL[1])
         settings["network"] = network_trial.settings
     trial = NodeSettings(settings)
+    memory.unload(_LINE_CHECKS[0])  # The set-up needs its room.
     checks.check_pins(trial)
     if network_trial:
         network_trial.check_watchdog(trial.watchdog_us)
@@ -42,6 +43,7 @@ def try_and_store(node: "Node", settings: "Message", network: "Message | None" =
         checks.check_against(trial, acquisition)
         if trial.watch:
             node.session.load(*_LINE_CHECKS).check_lines(trial, acquisition)
+            memory.unload("tkp.plan.fixed", *_LINE_CHECKS)
         description = acquisition.description
         checks.check_carrier(trial, description)
         failure = network_trial and network_trial.failure()

@@ -24,13 +24,13 @@ _HEAD = 2
 
 class LineJournal(Journal):
     def __init__(self, scale: "Scale", intervals_a_save: int, lines: "list[Line]") -> None:
+        super().__init__(scale, intervals_a_save)
         self._watched = lines
         self._to_millionths = scale.millionths
         self._note_words = _HEAD + 2 * len(lines)
         notes = intervals_a_save + _SPARE_NOTES + _MOST_EVENT_NOTES
         self._notes = buffers.words(notes * self._note_words)
         self._held_alarms = 0
-        super().__init__(scale, intervals_a_save)
 
     def clear(self) -> None:
         Journal.clear(self)

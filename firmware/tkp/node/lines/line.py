@@ -1,13 +1,14 @@
 """One watched line: its latest reading, its alarm, and its summary for the log."""
 
-from tkp.link.protocol import COUNTER_BITS, COUNTER_MASK
 from tkp.node.lines.bank import NO_READING
+from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from tkp.node.scale import Scale
     from tkp.node.settings import NodeSettings
 
+_CYCLES_A_READING = 64
 _HYSTERESIS_SHARE = 20
 _MOST_MISSED_READINGS = 8  # One gap, however long, costs three at most.
 
@@ -16,16 +17,14 @@ class Line:
     """`level` and `place` are those of the latest reading. `mean` is that of an interval's, with
     the strongest one's `peak_place`. Once it is made, nothing here allocates."""
 
-    def __init__(
-        self, watch: "list[int]", values_a_reading: int, settings: "NodeSettings", scale: "Scale"
-    ) -> None:
+    def __init__(self, watch: "list[int]", settings: "NodeSettings", scale: "Scale") -> None:
         self.watch_uhz, limit_uv = watch
         self._raise_level = scale.level(limit_uv) if limit_uv else NO_READING
         self._clear_level = self._raise_level - self._raise_level // _HYSTERESIS_SHARE
         if settings.latch:
             self._clear_level = 0
-        values = scale.values_q28(settings.min_duration_us) + COUNTER_MASK >> COUNTER_BITS
-        self._raising_run = 1 + (values + values_a_reading - 1) // values_a_reading
+        cycles = settings.min_duration_us * self.watch_uhz // (MICRO * MICRO)
+        self._raising_run = 1 + (cycles + _CYCLES_A_READING - 1) // _CYCLES_A_READING
         self.level = NO_READING
         self.place = self._beyond = self._unread = 0
         self.start_interval()

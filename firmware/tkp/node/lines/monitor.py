@@ -3,6 +3,8 @@
 Those alarms lie among the level's in the kernel's state, which carries them into each interval.
 """
 
+import gc
+
 from tkp import kernels
 from tkp.board import memory
 from tkp.node.lines.bank import NO_READING, Bank
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from tkp.node.settings import NodeSettings
 
 _ALARMS = kernels.load().get("watch", "ALARMS")
+kernels.load().get("lines", "mix")  # With the rest of the code that stays.
 
 
 class LineMonitor(Monitor):
@@ -27,17 +30,16 @@ class LineMonitor(Monitor):
         self, acquisition: "Acquisition", settings: "NodeSettings", scale: "Scale"
     ) -> None:
         sampler, chain = acquisition.sampler, acquisition.chain
+        # The large buffers come first, as planning leaves the heap in small pieces.
+        self._watched = [Line(watch, settings, scale) for watch in settings.watch]
+        journal = LineJournal(scale, settings.intervals_a_save, self._watched)
+        super().__init__(acquisition, settings, scale, journal)
         planning = memory.load("tkp.plan.lines")
         memory.unload("tkp.plan.lines", "tkp.plan.fixed")
         plans = planning.plan_lines(chain.plan, sampler.fs_uhz, settings.watch)
-        self._watched = [
-            Line(watch, plan.hop * planning.WINDOW_HOPS // 2, settings, scale)
-            for watch, plan in zip(settings.watch, plans)
-        ]
-        journal = LineJournal(scale, settings.intervals_a_save, self._watched)
-        super().__init__(acquisition, settings, scale, journal)
         pace = sampler.pace if sampler.paced else None
         cosines = planning.cosines()
+        gc.collect()  # Or the bank would lie scattered among the plans' garbage.
         self._bank = Bank(plans, cosines, kernels.load(), chain.width, self._take_reading, pace)
         self._block_words = chain.words
 
