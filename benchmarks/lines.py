@@ -84,7 +84,6 @@ def heaps_with_mqtt() -> tuple[dict[str, dict[str, int]], int]:
 
         def heap_once_reporting(tunnel: Tunnel) -> dict[str, int]:
             listener.heard.clear()
-            tunnel.run_until(lambda: b"online" in listener.on("/status"))
             tunnel.run_until(lambda: sum(b'"lines"' in each for each in listener.on("/log")) >= 3)
             if (status := Node(tunnel.board).status())["restarts"] or status["faults"]:
                 raise RuntimeError(f"the emulated node has failed: {status}")

@@ -1,15 +1,14 @@
 """Records on their way to flash. Only making records of them allocates."""
 
+from array import array
+
 from tkp import kernels
-from tkp.board import buffers
 from tkp.link.protocol import COUNTER_BITS, COUNTER_MASK
 from tkp.node import records
 from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
-
     from tkp.link.counter import Counter
     from tkp.node.scale import Scale
 
@@ -31,7 +30,10 @@ class Journal:
     def __init__(self, scale: "Scale", intervals_a_save: int) -> None:
         self._scale = scale
         self._intervals_a_save = intervals_a_save
-        self._entries = buffers.words(_ENTRY * (intervals_a_save + _SPARE_INTERVALS + MOST_EVENTS))
+        # Made from zeros, it would need a second piece of the heap as large as itself.
+        self._entries = array(
+            "i", range(_ENTRY * (intervals_a_save + _SPARE_INTERVALS + MOST_EVENTS))
+        )
         self._move_summary = kernels.load().get("watch", "move_summary")
         self.intervals_ended = self.last_raised = self._newest_at = 0
         self.clear()

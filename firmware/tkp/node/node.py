@@ -50,6 +50,7 @@ class Node:
         self.monitor: "Monitor | None" = None
         self.problem: "str | None" = None
         self.network: "Any" = None
+        self._lines: "Any" = None  # The module that loads them, on a node that has some.
         self.restarts = 0
         self.retry_at_s: "int | None" = None
         self._outputs: "Outputs | None" = None
@@ -253,14 +254,17 @@ class Node:
         self.history.log.trim(settings.log_files, self.watchdog.feed)
         if self.network:
             self.network.make_room(self)
+        self._lines = settings.watch and memory.load("tkp.node.lines")
+        if self._lines:
+            self._lines.set_aside(self)
         acquisition = self.prepare(settings)
         if self.network and acquisition.cores == 1:
-            self.network.start(self)  # Later, waking the radio would cost samples.
+            self._start_network()  # Later, waking the radio would cost samples.
         if self._paused_at_ms is None and not self.restarts:
             self.uptime = Uptime()
         start_ms = self.uptime.total_ms() if self.restarts or self._paused_at_ms is not None else 0
         scale = Scale(acquisition, settings.log_every_us, 1000 * start_ms)
-        make = memory.load("tkp.node.lines").load(self.session) if settings.watch else Monitor
+        make = self._lines.load_monitor(self) if self._lines else Monitor
         with memory.RoomFor("the log's records"):
             monitor = make(acquisition, settings, scale)
         monitor.hold(self.history.latched if settings.latch else 0)
@@ -288,6 +292,11 @@ class Node:
         if settings.watchdog_us:
             self.watchdog.start(settings.watchdog_us)
 
+    def _start_network(self) -> None:
+        if self._lines:
+            self._lines.load_network(self)
+        self.network.start(self)
+
     def _save(self, monitor: Monitor) -> None:
         assert self.settings
         self.watchdog.feed()
@@ -306,7 +315,7 @@ class Node:
     def _tick(self) -> None:
         self._tick_briefly()
         if self.network and (self.monitor or self.restarts):
-            self.network.start(self)
+            self._start_network()
         if self.monitor:
             self._look_after(self.monitor)
         elif self.retry_at_s is not None and self.uptime.seconds >= self.retry_at_s:

@@ -41,13 +41,12 @@ def try_and_store(node: "Node", settings: "Message", network: "Message | None" =
             node.network.stop(not network)
         acquisition = network_trial.prepare(trial) if network_trial else node.prepare(trial)
         checks.check_against(trial, acquisition)
-        if trial.watch:
-            node.session.load(*_LINE_CHECKS).check_lines(trial, acquisition)
-            memory.unload("tkp.plan.fixed", *_LINE_CHECKS)
+        room = trial.watch and node.session.load(*_LINE_CHECKS).check_lines(trial, acquisition)
+        memory.unload("tkp.plan.fixed", *_LINE_CHECKS)
         description = acquisition.description
         checks.check_carrier(trial, description)
         failure = network_trial and network_trial.failure()
-        del acquisition, network_trial  # The node makes its own, and two need not fit.
+        del acquisition, network_trial, room  # The node makes its own, and two need not fit.
         # What was automatic is stored, as the machine may be still when the power returns.
         for key in ("carrier_uhz", "decimate"):
             settings["acquisition"][key] = description[key]

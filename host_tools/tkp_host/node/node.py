@@ -59,7 +59,7 @@ class Node:
         spec = self.board.spec
         arguments = {"settings": options.message(stream.message(spec), spec)}
         wanted = reporting.message(is_model=bool(self.board.info.model)) if reporting else {}
-        with self._room_for_tls("tls" in wanted):
+        with self._tidy_heap(_fills_the_heap(arguments["settings"] | {"network": wanted})):
             if wanted:
                 self._stage(wanted)
                 arguments["network"] = {"now_ms": round(1000 * time.time()), "offline": offline}
@@ -218,13 +218,13 @@ class Node:
         self._ask("erase", before=log.end)
 
     @contextmanager
-    def _room_for_tls(self, is_wanted: bool) -> Iterator[None]:
-        """An RP2040 has no room for a `set` beside a node with TLS, nor for that node in the heap
+    def _tidy_heap(self, is_wanted: bool) -> Iterator[None]:
+        """An RP2040 has no room for a `set` beside a node that fills it, nor for that node in the heap
         that a `set` leaves. So there is a soft reset before, with the node held, and one after."""
         info, channel = self.board.info, self.board.channel
         is_small = info.chip == "rp2040" and info.model != "virtual"
         stored = (is_small and self._ask("settings")["settings"]) or {}
-        if not (is_small and (is_wanted or "tls" in stored.get("network", {}))):
+        if not (is_small and (is_wanted or _fills_the_heap(stored))):
             yield
             return
         if stored:
@@ -248,6 +248,11 @@ class Node:
 
     def _ask(self, action: str, **arguments: Any) -> dict[str, Any]:
         return self.board.channel.command("node", action=action, **arguments)
+
+
+def _fills_the_heap(message: dict[str, Any]) -> bool:
+    reporting = message.get("network", {})
+    return "tls" in reporting or ("wifi" in reporting and "watch" in message)
 
 
 def _lines(

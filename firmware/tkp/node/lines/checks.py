@@ -1,5 +1,6 @@
 """Whether the lines fit the chain that this very board has made. Raises SettingsError."""
 
+from tkp.board import memory
 from tkp.errors import SettingsError
 from tkp.plan.lines import plan_lines
 from tkp.words import MICRO
@@ -9,8 +10,11 @@ if TYPE_CHECKING:
     from tkp.engine.one_core import Acquisition
     from tkp.node.settings import NodeSettings
 
+_NEEDED_KB = 8  # They take 21, but most of that is in use by the code of `set`, which then goes.
 
-def check_lines(settings: "NodeSettings", acquisition: "Acquisition") -> None:
+
+def check_lines(settings: "NodeSettings", acquisition: "Acquisition") -> "list[bytearray]":
+    """Returns the memory that the lines will need, for the network's trial to do without."""
     sampler = acquisition.sampler
     low, high = sampler.clip_levels
     peak_uv = (high - low) * sampler.full_scale_uv // 8192
@@ -26,3 +30,5 @@ def check_lines(settings: "NodeSettings", acquisition: "Acquisition") -> None:
                 "%.3g %s at most" % (limit, unit, watch_uhz / MICRO, peak, unit)
             )
     plan_lines(acquisition.chain.plan, sampler.fs_uhz, settings.watch)
+    with memory.RoomFor("the lines"):
+        return [bytearray(1000) for _ in range(_NEEDED_KB)]

@@ -1,15 +1,14 @@
 """A journal whose intervals have lines, as have the events of those lines' alarms."""
 
+from array import array
+
 from tkp import kernels
-from tkp.board import buffers
 from tkp.node.journal import Journal
 from tkp.node.lines.records import FIRST_ALARM, records_a_row, with_lines
 from tkp.node.records import LINE, RECORD_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
-
     from tkp.link.counter import Counter
     from tkp.node.lines.line import Line
     from tkp.node.lines.records import StoredLine
@@ -29,7 +28,7 @@ class LineJournal(Journal):
         self._to_millionths = scale.millionths
         self._note_words = _HEAD + 2 * len(lines)
         notes = intervals_a_save + _SPARE_NOTES + _MOST_EVENT_NOTES
-        self._notes = buffers.words(notes * self._note_words)
+        self._notes = array("i", range(notes * self._note_words))
         self._held_alarms = 0
 
     def clear(self) -> None:

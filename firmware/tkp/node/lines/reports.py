@@ -15,13 +15,6 @@ if TYPE_CHECKING:
     InUnits = Callable[[int, int], str]
 
 _LINE = '{"watch_hz":%s,"frequency_hz":%s,"amplitude":%s,"alarm":%s}'
-# Home Assistant keeps the entity of a line that is watched no more, so none goes by its index.
-_ENTITY = (
-    ',"%s":{"p":"sensor","name":"%s %s Hz","uniq_id":"%s-%s","val_tpl":"{{value_json.lines|'
-    "selectattr('watch_hz','eq',%s)|map(attribute='%s')|first|default(None)}}\",%s,"
-    '"stat_cla":"measurement"}'
-)
-_OF_A_FREQUENCY = '"unit_of_meas":"Hz","dev_cla":"frequency","ent_cat":"diagnostic"'
 _MOST_PARTS = 2
 
 
@@ -42,26 +35,12 @@ def of_a_row(log: "Log", number: int, in_units: "InUnits", scale: int) -> "tuple
     return _member(lines, in_units, scale), number + records_a_row(len(lines))
 
 
-def entities(serial: str, watch: "list[Any]", of_a_level: str) -> "list[str]":
-    """For discovery. `of_a_level` has the keys of the level's unit and class."""
-    parts = []
-    for watch_uhz, _ in watch:
-        hertz = _hertz(watch_uhz)
-        for title, field, keys in (
-            ("Line", "amplitude", of_a_level),
-            ("Frequency of line", "frequency_hz", _OF_A_FREQUENCY),
-        ):
-            key = field[0] + hertz.replace(".", "_")
-            parts.append(_ENTITY % (key, title, hertz, serial, key, hertz, field, keys))
-    return parts
-
-
 def _member(lines: "list[StoredLine]", in_units: "InUnits", scale: int) -> str:
     texts = [
         _LINE
         % (
-            _hertz(watch_uhz),
-            "null" if amplitude is None else _hertz(frequency_uhz(watch_uhz, place)),
+            hertz(watch_uhz),
+            "null" if amplitude is None else hertz(frequency_uhz(watch_uhz, place)),
             "null" if amplitude is None else in_units(amplitude, scale),
             "true" if is_in_alarm else "false",
         )
@@ -70,5 +49,5 @@ def _member(lines: "list[StoredLine]", in_units: "InUnits", scale: int) -> str:
     return ',"lines":[%s]' % ",".join(texts)
 
 
-def _hertz(microhertz: int) -> str:
+def hertz(microhertz: int) -> str:
     return ("%d.%06d" % divmod(microhertz, MICRO)).rstrip("0").rstrip(".")

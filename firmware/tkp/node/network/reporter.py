@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from tkp.node.network.mqtt import Client
     from tkp.node.node import Node
 
-# An RP2's write waits for up to 10 s once 8 kB are unacknowledged. So one state and one batch,
-# of 2 kB together, are in flight at most.
+# An RP2's write waits for up to 10 s once 8 kB are unacknowledged. So one state and one batch of
+# about 1 kB are in flight at most.
 _RECORDS_A_BATCH = 4
 _REQUEST_EVERY_MS = 2000
 _RESEND_EVERY_MS = 50
@@ -54,7 +54,7 @@ class Reporter:
             self._log_id, self.sent = binascii.hexlify(os.urandom(6)).decode(), 0
             self._note()
         self._again = self._wanted = self._state_id = self._batch_id = _NONE
-        self._batch_end = self._trouble = self._raised = self._intervals = 0
+        self._batch_end = self._trouble = self._raised = self._intervals = self._unannounced = 0
         self._is_resending = self._owes_date = False
         self._listen_at_ms = self._resend_at_ms = ticks_ms()
 
@@ -66,8 +66,8 @@ class Reporter:
         self._send_state(client, self._trouble_now(), False)
         unit = self._sensor(self._node.history.boot)[1]
         topic = "homeassistant/device/%s/config" % serial_name()
-        parts = borrow("discovery").message(serial_name(), self._name, unit, self._watch_list)
-        client.publish(topic, parts, True)
+        client.publish(topic, borrow("discovery").message(serial_name(), self._name, unit), True)
+        self._unannounced = 2 * len(self._watch_list)
         client.publish(self.topic + "status", ["online"], True)
 
     def step(self, client: "Client") -> None:
@@ -75,10 +75,21 @@ class Reporter:
         if self._state_id not in client.awaited:
             self._watch(client)
         self._listen(client)
-        if self._batch_id not in client.awaited:
+        if self._unannounced:
+            if not client.awaited:
+                self._announce(client)
+        elif self._batch_id not in client.awaited:
             self._finish_batch()
             self._grant_request()
             self._start_batch(client)
+
+    def _announce(self, client: "Client") -> None:
+        """A line's amplitude or its frequency."""
+        self._unannounced -= 1
+        hertz = memory.load(_LINES).hertz(self._watch_list[self._unannounced >> 1][0])
+        unit = self._unannounced & 1 and self._sensor(self._node.history.boot)[1]
+        topic, parts = borrow("discovery").of_a_line(serial_name(), self._name, unit, hertz)
+        client.publish(topic, parts, True)
 
     def _trouble_now(self) -> int:
         monitor = self._node.monitor
@@ -193,9 +204,10 @@ class Reporter:
                 rows.append(("," if rows else "") + self._row(first + index, record, marks))
                 if version == _WITH_LINES:
                     scale = self._sensor(boot)[0]
-                    text, end = memory.load(_LINES).of_a_row(log, first + index, _in_units, scale)
-                    self._batch_end = max(self._batch_end, end)
-                    rows.append(text)
+                    lines = memory.load(_LINES).of_a_row(log, first + index, _in_units, scale)
+                    rows += [lines[0], "}"]
+                    self._batch_end = lines[1]
+                    break  # Such a row is as long as a batch of others.
                 rows.append("}")
         history = self._node.history
         self._owes_date |= boot == history.boot and history.began_ms is None

@@ -137,7 +137,8 @@ def test_lines_reach_the_broker_and_the_collected_file_is_the_log(tmp_path):
     assert alarm["flags"] == 1 << 14
     expected = {"watch_hz": 300, "frequency_hz": 302, "amplitude": 5, "alarm": True}
     assert alarm["lines"][3] == pytest.approx(expected, rel=0.01)
-    entities = max((json.loads(each)["cmps"] for each in listener.on("/config")), key=len)
-    assert len({entity["uniq_id"] for entity in entities.values()}) == 3 + 2 * 6
-    assert entities["a250_125"]["unit_of_meas"] == "g"
-    assert "'watch_hz','eq',250.125" in entities["a250_125"]["val_tpl"]
+    device, *sensors = map(json.loads, listener.on("/config"))
+    assert {sensor["dev"]["ids"] for sensor in sensors} == {device["dev"]["ids"]}
+    assert len({sensor["uniq_id"] for sensor in sensors if "uniq_id" in sensor}) == 2 * 7
+    (amplitude,) = map(json.loads, listener.on("/amplitude-250_125/config"))
+    assert amplitude["unit_of_meas"] == "g" and "'eq',250.125" in amplitude["val_tpl"]
