@@ -61,6 +61,14 @@ class _Cyw43(GSPIBus):
         if address == gspi.CORE_WLAN_ARM + gspi.AI_IOCTRL_OFFSET:
             self._later(_START_NS, lambda: GSPIBus._maybe_mark_ht_available(self, address))
 
+    def _build_async_event(self, *event: Any, **details: Any) -> bytes:
+        """With the chip's padding after both headers: the driver counts on an event at byte 46."""
+        plain, at = super()._build_async_event(*event, **details), gspi.SDPCM_HEADER_LEN
+        frame = bytearray(plain[:at] + bytes(2) + plain[at : at + 4] + bytes(4) + plain[at + 4 :])
+        struct.pack_into("<HH", frame, 0, len(frame), len(frame) ^ 0xFFFF)
+        frame[7], frame[at + 5] = at + 2, 1  # Where the second header is, and the words after it.
+        return bytes(frame)
+
     def _queue_scan_events(self) -> None:
         end = self._build_async_event(gspi.CYW43_EV_ESCAN_RESULT, gspi.CYW43_STATUS_SUCCESS)
         self.queue_rx_packet(end)

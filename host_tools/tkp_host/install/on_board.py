@@ -66,10 +66,15 @@ def head(path: str, size: int) -> "str | None":
         return binascii.hexlify(file.read(size)).decode()
 
 
+def folders_in(folder: str) -> int:
+    paths = [folder + "/" + name for name in os.listdir(folder or "/")]
+    return sum(1 + folders_in(path) for path in paths if is_folder(path))
+
+
 def space() -> list:
-    """The block size and the free bytes."""
+    """The block size and the free bytes. `statvfs` counts each folder's two blocks twice."""
     stats = os.statvfs("/")
-    return [stats[1], stats[1] * stats[4]]
+    return [stats[1], stats[1] * (stats[4] + 2 * folders_in(""))]
 
 
 def make_parents(path: str) -> None:

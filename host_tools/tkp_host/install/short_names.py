@@ -1,7 +1,7 @@
-"""Lets the firmware's modules share a few short names for their private variables.
+"""Lets the firmware's modules share a few short names for their private variables and functions.
 
-A board keeps each different name for good, at about 20 bytes, in pools that double in size. Names
-of functions stay, so that tracebacks read as before.
+A board keeps each different name for good, at about 20 bytes, in pools that double in size. A
+traceback still gives the module and the line.
 """
 
 import ast
@@ -50,13 +50,15 @@ def _bases_homes(tree: ast.Module, package: dict[str, ast.Module]) -> set[str]:
 
 
 def _variables(tree: ast.Module) -> set[str]:
-    """What it assigns to a name or to `self`, and neither defines nor spells out in a string."""
+    """What it defines, or assigns to a name or to `self`, and does not spell out in a string."""
     assigned, kept = set(), set()
     for node in ast.walk(tree):
         match node:
             case ast.Name(name, ast.Store()) | ast.Attribute(ast.Name("self"), name, ast.Store()):
                 assigned.add(name)
-            case ast.FunctionDef(name) | ast.ClassDef(name) | ast.Constant(str(name)):
+            case ast.FunctionDef(name):
+                assigned.add(name)
+            case ast.ClassDef(name) | ast.Constant(str(name)):
                 kept.add(name)
     return assigned - kept
 

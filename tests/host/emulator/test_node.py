@@ -12,7 +12,7 @@ from benchmarks.raw_repl import RawRepl
 from tests.support.streams import collect
 from tkp_host.emulator import EmulatedPico
 from tkp_host.link import Board, StreamSettings
-from tkp_host.node import Node, NodeOptions
+from tkp_host.node import NetworkError, NetworkOptions, Node, NodeOptions
 
 pytestmark = [pytest.mark.emulator, pytest.mark.timeout(600)]
 
@@ -132,3 +132,10 @@ def test_a_pico_w_takes_one_node_after_another(compiled):
             status = node.status()
             assert (status["faults"], status["restarts"]) == ([], 0)
         assert status["level"] == pytest.approx(1, abs=0.02)
+
+
+def test_the_real_radio_driver_tells_that_no_network_is_in_reach():
+    with tkp_host.connect("emulator", board="pico_w") as board:
+        node, network = Node(board), NetworkOptions(wifi="shop")
+        with pytest.raises(NetworkError, match="no Wi-Fi 'shop' in reach"):
+            node.set(StreamSettings(carrier=2000), NodeOptions(), network)

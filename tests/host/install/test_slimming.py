@@ -41,6 +41,6 @@ def test_private_variables_share_short_names_but_not_with_a_base_class():
             "other/__init__.py": b"_total = thing._mpy\n",
         }
     )
-    assert b"def _work(self): self._a0 = self._shared = self._spelt = 1" in short["base.py"]
+    assert b"def _a1(self): self._a0 = self._shared = self._spelt = 1" in short["base.py"]
     assert b"self._b0 = self._shared" in short["child.py"]
     assert short["other/__init__.py"] == b"_a0 = thing._mpy\n"

@@ -72,7 +72,8 @@ class FileSystem:
         return [entry[0] for entry in self.ilistdir(path)]
 
     def statvfs(self, path: str) -> tuple[int, ...]:
-        free = self.free_bytes() // _SECTOR_BYTES
+        free = self._sectors - self._sectors_used("", 2)  # It counts each folder's pair twice.
+        self._clock.discount()
         return _SECTOR_BYTES, _SECTOR_BYTES, self._sectors, free, free, 0, 0, 0, 0, 255
 
     def free_bytes(self) -> int:
@@ -80,11 +81,12 @@ class FileSystem:
         self._clock.discount()
         return free
 
-    def _sectors_used(self, folder: str) -> int:
+    def _sectors_used(self, folder: str, extra: int = 0) -> int:
         used = 2  # littlefs keeps a directory in a pair of blocks
         for name, kind, _, size in self.ilistdir(folder + "/"):
-            inside = self._sectors_used(folder + "/" + name) if kind == _DIRECTORY else 0
-            used += inside - (-size // _SECTOR_BYTES)
+            if kind == _DIRECTORY:
+                used += extra + self._sectors_used(folder + "/" + name, extra)
+            used -= -size // _SECTOR_BYTES
         return used
 
     def mkdir(self, path: str) -> None:
