@@ -17,6 +17,7 @@ from tests.support.reporting import network_for, reporting_node
 from tkp_host.node import NodeOptions
 
 LEVEL, ALARM, FAULT = "sensor.pump_level", "binary_sensor.pump_alarm", "binary_sensor.pump_fault"
+LINE, ITS_HZ = "sensor.pump_line_4_05_hz", "sensor.pump_frequency_of_line_4_05_hz"
 
 
 def check(python, folder):
@@ -29,12 +30,12 @@ def check(python, folder):
 
     def expect(what, is_right):
         try:
-            wait_for(lambda: len(shown) == 3 and is_right(), what)
+            wait_for(lambda: len(shown) >= 3 and is_right(), what)
         finally:
             print(f"{what}: {shown}")
 
-    def is_level(wanted, unit):
-        state, its_unit = shown[LEVEL]
+    def is_level(wanted, unit, entity=LEVEL):
+        state, its_unit = shown.get(entity, ("unknown", None))
         return state[0].isdigit() and abs(float(state) / wanted - 1) < 0.01 and its_unit == unit
 
     with servers.Mosquitto(folder / "broker") as broker:
@@ -52,6 +53,11 @@ def check(python, folder):
                         options = NodeOptions(log_every=1, alarm_above=20)
                         node.set(stream, options, network_for(broker))
                     expect("An alarm, in g", lambda: shown[ALARM][0] == "on" and is_level(25, "g"))
+                    model.set_signal("am")
+                    with attached(model) as node:
+                        options = NodeOptions(log_every=1, watch=[4.05])
+                        node.set(stream, options, network_for(broker))
+                    expect("A line", lambda: is_level(7.5, "g", LINE) and is_level(4, "Hz", ITS_HZ))
                 expect("A dead node", lambda: {s for s, _ in shown.values()} == {"unavailable"})
             finally:
                 assistant.stdin.close()

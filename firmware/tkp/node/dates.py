@@ -64,9 +64,19 @@ def latest_ms(marks: bytes) -> int:
 
 def learn(node: "Node", began_ms: int) -> None:
     """Notes when this boot began. Raises OSError, and changes nothing, if the flash refuses."""
-    history, log = node.history, node.history.log
+    history = node.history
     if history.began_ms is not None and abs(began_ms - history.began_ms) <= TOLERANCE_MS:
         return
+    acquisition = node.session.acquisition
+    if acquisition and acquisition.sampler.paced and not node.network:
+        # A write costs a polled sampler samples, and until the next save no record needs the mark.
+        history.began_ms, history.before_save = began_ms, lambda: _add_mark(node, began_ms)
+    else:
+        _add_mark(node, began_ms)
+
+
+def _add_mark(node: "Node", began_ms: int) -> None:
+    history, log = node.history, node.history.log
     marks = stored() + struct.pack(_MARK, log.end, history.boot, began_ms)
     # A mark's records all lie before the next mark's number.
     while len(marks) > _MARK_BYTES * _MOST_MARKS or (

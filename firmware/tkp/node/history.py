@@ -35,6 +35,7 @@ class History:
         self.last_error: "Message | None" = None
         self.sensors: "list[Any]" = []
         self.began_ms: "int | None" = None
+        self.before_save: "Callable[[], None] | None" = None  # It writes that down.
         self._erased_to = 0
         self._is_of_0_1_0 = False  # That noted no units: its log is taken to be its last input's.
         try:
@@ -78,6 +79,12 @@ class History:
         self.log.end = self._append(record, most_files)
 
     def save(self, journal: "Journal", most_files: int) -> None:
+        write, self.before_save = self.before_save, None
+        try:
+            if write:
+                write()
+        except OSError:
+            self.began_ms = None  # So the next tool tells it again.
         end = self._append(journal.as_records(self.boot), most_files)
         # No branch between these two, where alone MicroPython raises KeyboardInterrupt.
         self.log.end = end

@@ -55,6 +55,9 @@ def command(session: "Session", action: str, **arguments: "Any") -> "Message":
             memory.load("tkp.node.network").shed()
         else:
             memory.unload("tkp.node.dates")
+            # On one core, loading it anew for each command would cost samples.
+            if action != "read" and node.monitor and node.monitor.engine:
+                memory.unload("tkp.node.actions")
 
 
 def _plugged_into(session: "Session") -> "Node":

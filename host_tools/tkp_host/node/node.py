@@ -219,8 +219,8 @@ class Node:
 
     @contextmanager
     def _tidy_heap(self, is_wanted: bool) -> Iterator[None]:
-        """An RP2040 has no room for a `set` beside a node that fills it, nor for that node in the heap
-        that a `set` leaves. So there is a soft reset before, with the node held, and one after."""
+        """An RP2040 has no room for a `set` beside a node that fills it, nor for that node in the
+        heap that a `set` leaves. So a soft reset comes before, with the node held, and after."""
         info, channel = self.board.info, self.board.channel
         is_small = info.chip == "rp2040" and info.model != "virtual"
         stored = (is_small and self._ask("settings")["settings"]) or {}

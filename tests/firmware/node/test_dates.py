@@ -31,6 +31,19 @@ def test_a_tool_dates_its_whole_boot_and_no_other(tmp_path):
     assert "Time (UTC)" in picture and "have no time of day" in picture
 
 
+def test_a_polled_node_writes_its_date_with_the_next_save_and_misses_no_sample_for_it():
+    with virtual_node({"log_every": 0.1}, board="esp32") as model:
+        with attached(model) as node:
+            run_for(model, 0.3)
+            status = node.status()
+            assert status["utc"] and not status["missed_samples"]
+            before = node.download().records
+        model.power_cycle()
+        with attached(model) as node:
+            after = node.download().records
+    assert before[0].utc_ms and after[: len(before)] == before
+
+
 def test_a_correction_changes_no_saved_record():
     with virtual_node(QUICK) as model, attached(model) as node:
         run_for(model, 0.5)

@@ -12,7 +12,7 @@ from tkp_host.link import StreamSettings
 from tkp_host.node import Download, NodeOptions
 from tkp_host.node.changes import with_kept
 from tkp_host.views.node_plot import plot_log
-from tkp_host.virtual import VirtualBoard
+from tkp_host.virtual import Faults, VirtualBoard
 
 FS = 8000
 IN_VOLTS = StreamSettings(fs=FS, carrier=500, decimate=16)
@@ -70,11 +70,15 @@ def test_a_kept_limit_never_changes_its_unit():
 
 
 def test_a_log_that_was_cut_to_fit_is_granted_again():
-    with VirtualBoard(board="pico_w") as model, attached(model) as node:
-        (model.flash / "mine.bin").write_bytes(bytes(node._ask("flash")["free_bytes"] - 99_000))
+    faults = Faults(flash_bytes=2 << 20)
+    with VirtualBoard(board="pico_w", faults=faults) as model, attached(model) as node:
+        paths = list(model.flash.rglob("*"))
+        blocks = sum(2 if path.is_dir() else -(-path.stat().st_size // 4096) for path in paths)
+        free_bytes = faults.flash_bytes - 4096 * (2 + blocks)
+        (model.flash / "mine.bin").write_bytes(bytes(free_bytes - 100 * 1024))
         node.set(IN_VOLTS, NodeOptions())
         size = node.options()["log_size"]
-        assert size < 100
+        assert size == 100 - 40  # For its own files, and two spare blocks.
         node.set(IN_VOLTS, NodeOptions(log_size=size))
         with pytest.raises(SettingsError, match="does not fit"):
             node.set(IN_VOLTS, NodeOptions(log_size=size + 4))

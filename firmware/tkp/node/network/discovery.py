@@ -1,4 +1,4 @@
-"""The messages by which Home Assistant finds a node. As text they need less memory than as tables."""
+"""The messages by which Home Assistant finds a node. As text they take less memory than tables."""
 
 import json
 

@@ -76,7 +76,8 @@ class Reporter:
             self._watch(client)
         self._listen(client)
         if self._unannounced:
-            if not client.awaited:
+            # In a batch's place. States may follow each other with no pause, so it passes them.
+            if len(client.awaited) == client.awaited.count(self._state_id):
                 self._announce(client)
         elif self._batch_id not in client.awaited:
             self._finish_batch()
