@@ -97,15 +97,15 @@ class WLAN:
         return self.code
 WLAN.WLAN = WLAN
 sys.modules["socket"], sys.modules["network"] = socket, WLAN
-def read_line(self, take=inbox.Inbox._take_line):
-    line = take(self)
-    if line[0] == 63:
+def read_line(self, data, take=inbox.Inbox.read_line):
+    line = take(self, data)
+    if line and line[0] == 63:
         WLAN.code = 1
-    elif line[0] == 64:
+    elif line and line[0] == 64:
         lines.append(binascii.a2b_base64(line[1:]))
     else:
         return line
-inbox.Inbox._take_line = read_line
+inbox.Inbox.read_line = read_line
 def memory(source=identity.memory):
     address = 0x20040000
     while not machine.mem32[address]:
