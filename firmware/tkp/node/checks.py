@@ -1,7 +1,5 @@
 """Whether a node's settings fit this very board. Each check raises SettingsError."""
 
-import os
-
 import machine
 
 from tkp.board import chip
@@ -24,7 +22,6 @@ _SPARE_BYTES = 2 * FILE_BYTES  # littlefs writes a block anew before it frees th
 _FIRST_INPUT_ONLY_PIN = 34  # on the classic ESP32; these have no pull-up either
 _DAC_PINS = (25, 26)
 _PICO_LED = 25
-_FOLDER = 0x4000
 
 
 def check_pins(settings: "NodeSettings") -> None:
@@ -47,16 +44,6 @@ def check_pins(settings: "NodeSettings") -> None:
         raise SettingsError("only the classic ESP32 has a DAC: use PWM on this %s" % chip.NAME)
     if settings.dac and settings.output_pin not in _DAC_PINS:
         raise SettingsError("pin %s has no DAC: use 25 or 26" % settings.output_pin)
-
-
-def miscounted_bytes() -> int:
-    """Free flash that `statvfs` leaves out: it counts each folder's two blocks twice."""
-    folders = [""]
-    for folder in folders:
-        for entry in os.ilistdir(folder or "/"):  # type: ignore[attr-defined]
-            if entry[1] == _FOLDER:
-                folders.append(folder + "/" + entry[0])
-    return 2 * FILE_BYTES * (len(folders) - 1)
 
 
 def fitting_log_bytes(settings: "NodeSettings", free_bytes: int, granted_bytes: int) -> int:

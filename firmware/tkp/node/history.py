@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from tkp.node.journal import Journal
     from tkp.settings import Message
 
+_FOLDER = 0x4000
 _LONGEST_ERROR = 200
 _MOST_SENSORS = 24  # So many fit a reply. Rows from before those are shown in volts.
 
@@ -98,9 +99,14 @@ class History:
         self.log.erase(before, between_files)
 
     def free_bytes(self) -> int:
-        """What the log could take, with what it has already."""
-        stats = os.statvfs("/")
-        return stats[1] * stats[4] + self.log.files() * records.FILE_BYTES
+        """What the log could take, with what it has already. `statvfs` counts each folder's two
+        blocks twice. The folders are walked without recursion, as an RP2's stack is small."""
+        stats, paths = os.statvfs("/"), [""]
+        for path in paths:
+            for entry in os.ilistdir(path or "/"):  # type: ignore[attr-defined]
+                if entry[1] == _FOLDER:
+                    paths.append(path + "/" + entry[0])
+        return stats[1] * (stats[4] + 2 * (len(paths) - 1)) + self.log.files() * records.FILE_BYTES
 
     def _append(self, content: bytes, most_files: int) -> int:
         try:

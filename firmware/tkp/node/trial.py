@@ -32,8 +32,9 @@ def try_and_store(node: "Node", settings: "Message", network: "Message | None" =
     if network_trial:
         network_trial.check_watchdog(trial.watchdog_us)
     granted_bytes = node.settings and node.settings.log_bytes
-    free_bytes = node.history.free_bytes() + checks.miscounted_bytes()
-    settings["log_bytes"] = checks.fitting_log_bytes(trial, free_bytes, granted_bytes or 0)
+    settings["log_bytes"] = checks.fitting_log_bytes(
+        trial, node.history.free_bytes(), granted_bytes or 0
+    )
     node.pause()
     try:
         if node.network:

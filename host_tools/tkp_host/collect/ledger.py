@@ -8,6 +8,7 @@ from pathlib import Path
 from tkp_host.errors import TkpError
 
 FILE_NAME = ".collect.sqlite"
+FORMAT_VERSION = 1
 
 
 @dataclass
@@ -40,7 +41,12 @@ class Ledger:
             raise self._failure(error) from None
         try:
             self._run("PRAGMA locking_mode = EXCLUSIVE")
+            if (version := int(self._run("PRAGMA user_version")[0][0])) > FORMAT_VERSION:
+                raise TkpError(
+                    f"{self._path} has format {version}, from a later release: upgrade tkp-tracker"
+                )
             self._run("PRAGMA journal_mode = WAL")
+            self._run(f"PRAGMA user_version = {FORMAT_VERSION}")
             self._run("CREATE TABLE IF NOT EXISTS places (name, log, place, UNIQUE (name, log))")
         except TkpError:
             self.close()

@@ -58,6 +58,8 @@ def plot_log(
             axes.axvline(start_s / unit_s, color=style.GREY, linewidth=0.8)
         axes.set_ylabel(f"{'Line' if of_lines else 'Peak'} amplitude ({level_unit})")
         axes.set_ylim(bottom=0)
+    if utc and len({record.utc_ms for record in log}) == 1:  # Matplotlib would show years.
+        panels[0].set_xlim((starts_s[0] - 1) / unit_s, (starts_s[-1] + 1) / unit_s)
     _name_boots(panels[0], boots, starts_s / unit_s)
     panels[-1].set_xlabel("Time (UTC)" if utc else f"Running time ({unit})")
     if utc:
