@@ -1,7 +1,7 @@
 """Six lines at 48 kS/s with a band: the load on an emulated Pico, and the heap on a Pico W.
 
-The load is measured between saves. The Pico W reports to a real Mosquitto
-as in `networked_pico`.
+The load is measured between saves. The Pico W reports to a real Mosquitto as in `networked_pico`,
+and its saves have as many rows as a save can.
 """
 
 import os
@@ -57,7 +57,7 @@ def load(lines_hz: Sequence[float], cores: int = 2) -> Load:
                     raise RuntimeError("the emulated node does not sample")
                 time.sleep(0.02)
             looks.append(counters)
-        with Board(pico.port, pico.spec, patience=20, on_text=str) as board:
+        with Board(pico.port, pico.spec, patience=20, on_text=lambda text: None) as board:
             status = Node(board).status()
     read = [line["amplitude"] or 0 for line in status["lines"] if line["watch_hz"] > 32]
     error = max((abs(each / _LINE_V - 1) for each in read), default=0)
@@ -69,7 +69,7 @@ def heaps_with_mqtt() -> tuple[dict[str, dict[str, int]], int]:
     stream = StreamSettings(fs=_FS_HZ, carrier=_CARRIER_HZ, band=BAND)
     options = NodeOptions(
         watch=[(hz, _LINE_V / 2) for hz in _OF_A_BEARING], alarm_above=1.5, alarm_pin=ALARM_PIN,
-        output_pin=16, log_every=1, save_every=2, watchdog=3,
+        output_pin=16, log_every=0.1, save_every=5, watchdog=3,
     )  # fmt: skip
     volts, files = modulated(_OF_A_BEARING, 120), {"main.py": TUNNELLED_MAIN}
     with (
@@ -99,6 +99,7 @@ def heaps_with_mqtt() -> tuple[dict[str, dict[str, int]], int]:
         tunnel = Tunnel(pico, broker.port)
         with tunnel.board as board:
             heaps["from power-on"] = heap_once_reporting(tunnel)
+            Node(board).download()
             return heaps, Node(board).status()["missed_samples"]
 
 

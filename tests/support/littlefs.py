@@ -58,7 +58,7 @@ class Batch:
         self.ticks = range(first, first + count)
 
     def as_records(self, boot):
-        return b"".join([records.pack(boot, tick, 0, [1, 2, 3], 0) for tick in self.ticks])
+        return [records.pack(boot, tick, 0, [1, 2, 3], 0) for tick in self.ticks]
 
     def clear(self):
         pass

@@ -35,14 +35,16 @@ class Responder:
         self._framer = framer
         self._sequence = 0
         self._command: "tuple[int, str, Message] | None" = None
+        self._waiting = self._command  # One that came while other work held up the loop.
         self._reply = bytearray()
         self._reply_due = self._is_obeying = False
 
     def step(self) -> None:
         """Allocates only when a command has come."""
         line = self._inbox.read_line(self.between_bytes)
-        command = protocol.parse_command(line) if line else None
+        command = protocol.parse_command(line) if line else self._waiting
         if command:
+            self._waiting = None
             self._obey(command)
         if self._reply_due and self._send(self._reply):
             self._reply_due = False
@@ -51,9 +53,12 @@ class Responder:
                 action()
 
     def report_progress(self) -> None:
-        """Tells the host that the command in hand is still being worked on."""
-        if self._is_obeying:
-            self._inbox.read_line(self.between_bytes)  # For heartbeats; a command is sent again.
+        """Tells the host that its command is still being worked on, or is waiting its turn."""
+        line = self._inbox.read_line(self.between_bytes)  # Beside another, it is sent again.
+        command = protocol.parse_command(line) if line and not self._is_obeying else None
+        if command:
+            self._waiting, self._sequence = command, command[0]
+        if self._is_obeying or self._waiting:
             self._send(self._payload({"working": True}))
 
     def _obey(self, command: "tuple[int, str, Message]") -> None:

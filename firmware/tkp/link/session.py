@@ -175,6 +175,7 @@ class Session:
                 self._use_sampler,
                 self.keep_working,
             )
+            memory.unload(*_SET_UP)  # The heap is fullest while the second core is made ready.
             description, hindrance = acquisition.description, _why_one_core(settings, acquisition)
             if not hindrance:
                 try:

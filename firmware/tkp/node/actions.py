@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tkp.settings import Message
 
 _MOST_RECORDS_A_READ = 32
+_MOST_WITH_A_NETWORK = 12  # It may leave the heap no large piece.
 _FARTHEST = 1 << 60
 _LONGEST_STARTER_BYTES = 1024
 
@@ -106,7 +107,8 @@ def _save(node: Node, seal: bool = False) -> "Message":
 
 def _read(node: Node, number: int) -> "Message":
     log = node.history.log
-    number, count = log.locate(check_whole("number", number, 0, _FARTHEST), _MOST_RECORDS_A_READ)
+    most = _MOST_WITH_A_NETWORK if node.network else _MOST_RECORDS_A_READ
+    number, count = log.locate(check_whole("number", number, 0, _FARTHEST), most)
     text = binascii.b2a_base64(log.read(number, count) if count else b"").decode()
     return {"number": number, "count": count, "records": text.strip()}
 

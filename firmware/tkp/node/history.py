@@ -77,7 +77,7 @@ class History:
         self._store_state()
         ticks = uptime_ms * records.TICKS_PER_S // 1000
         record = records.pack(self.boot, ticks, records.ERROR | records.EMPTY, [0, 0, 0], 0)
-        self.log.end = self._append(record, most_files)
+        self.log.end = self._append([record], most_files)
 
     def save(self, journal: "Journal", most_files: int) -> None:
         write, self.before_save = self.before_save, None
@@ -108,12 +108,12 @@ class History:
                     paths.append(path + "/" + entry[0])
         return stats[1] * (stats[4] + 2 * (len(paths) - 1)) + self.log.files() * records.FILE_BYTES
 
-    def _append(self, content: bytes, most_files: int) -> int:
+    def _append(self, content: "list[bytes]", most_files: int) -> int:
         try:
             end = self.log.append(content, most_files)
         except OSError as error:
             self.log.problem = "the log cannot be written: " + documents.explain(error)
-            self.unsaved += len(content) // records.RECORD_BYTES
+            self.unsaved += len(content)
             self.failing = True
             return self.log.stored_end()
         self.failing = self.failing and not content

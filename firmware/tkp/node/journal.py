@@ -63,8 +63,8 @@ class Journal:
         self._finish_entry(place, before)
         return True
 
-    def as_records(self, boot: int) -> bytes:
-        return b"".join([self._record(boot, at) for at in range(0, self._at, _ENTRY)])
+    def as_records(self, boot: int) -> "list[bytes]":
+        return [self._record(boot, at) for at in range(0, self._at, _ENTRY)]
 
     def newest_interval(self) -> bytes:
         """As a record. After a save, an event may have taken its place."""

@@ -53,15 +53,16 @@ class Log:
         record = self.read(max(filled) - 1, 1) if filled else b""
         return records.unpack(record)[0] if records.version_of(record) else 0
 
-    def append(self, content: bytes, most_files: int) -> int:
-        """Writes whole records at `end`, and returns the new `end` for the caller to set.
+    def append(self, content: "list[bytes]", most_files: int) -> int:
+        """Writes records at `end`, and returns the new `end` for the caller to set.
 
+        They are not joined, as a full heap has no piece of that size.
         Until it has, the same call writes the same bytes again, so Ctrl-C cannot double a record.
         """
         number = self.end
         while content:
             number, written = self._write_with_retries(number, content, most_files)
-            number += written // RECORD_BYTES
+            number += written
             content = content[written:]
         return number
 
@@ -96,13 +97,13 @@ class Log:
                 between_files()
 
     def _write_with_retries(
-        self, number: int, content: bytes, most_files: int
+        self, number: int, content: "list[bytes]", most_files: int
     ) -> "tuple[int, int]":
-        """Where the first of these bytes went, and how many were written."""
+        """Where the first of these records went, and how many were written."""
         tries = 0
         while True:
             file, offset = divmod(number, RECORDS_A_FILE)
-            part = content[: (RECORDS_A_FILE - offset) * RECORD_BYTES]
+            part = content[: RECORDS_A_FILE - offset]
             try:
                 self._write(file, offset, part, most_files)
                 return number, len(part)
@@ -117,7 +118,7 @@ class Log:
                 elif offset and not documents.is_full(error):
                     number += RECORDS_A_FILE - offset  # This file is spoilt: leave it.
 
-    def _write(self, file: int, offset: int, part: bytes, most_files: int) -> None:
+    def _write(self, file: int, offset: int, part: "list[bytes]", most_files: int) -> None:
         if file not in self._sizes:
             documents.make_folder(NODE_FOLDER)
             documents.make_folder(FOLDER)
@@ -126,8 +127,9 @@ class Log:
         # Not "a": seeking also writes over the torn end that another file system may leave.
         with open(_path(file), "r+b" if offset else "wb") as target:
             target.seek(offset * RECORD_BYTES)
-            target.write(part)
-        self._sizes[file] = offset + len(part) // RECORD_BYTES
+            for record in part:
+                target.write(record)
+        self._sizes[file] = offset + len(part)
 
     def trim(self, most_files: int, between_files: "Callable[[], None]") -> None:
         """For a log that has been set smaller than it is."""

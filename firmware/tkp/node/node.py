@@ -255,8 +255,7 @@ class Node:
         if self.network:
             self.network.make_room(self)
         self._lines = settings.watch and memory.load("tkp.node.lines")
-        if self._lines:
-            self._lines.set_aside(self)
+        make = self._lines.prepare(self) if self._lines else Monitor
         acquisition = self.prepare(settings)
         if self.network and acquisition.cores == 1:
             self._start_network()  # Later, waking the radio would cost samples.
@@ -264,7 +263,6 @@ class Node:
             self.uptime = Uptime()
         start_ms = self.uptime.total_ms() if self.restarts or self._paused_at_ms is not None else 0
         scale = Scale(acquisition, settings.log_every_us, 1000 * start_ms)
-        make = self._lines.load_monitor(self) if self._lines else Monitor
         with memory.RoomFor("the log's records"):
             monitor = make(acquisition, settings, scale)
         monitor.hold(self.history.latched if settings.latch else 0)

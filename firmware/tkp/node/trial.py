@@ -14,10 +14,13 @@ _LINE_CHECKS = ("tkp.plan.lines", "tkp.node.lines.checks")
 _NETWORK_TRIAL = ("tkp.node.network.lifetime", "tkp.node.network.trial")
 
 
-def try_and_store(node: "Node", settings: "Message", network: "Message | None" = None) -> "Message":
+def try_and_store(
+    node: "Node", settings: "Message", network: "Message | None" = None, is_held: bool = False
+) -> "Message":
     """Nothing is stored until the board has made the chain, and the old node outlives a refusal.
 
-    `network` says how to try the network settings that were sent ahead.
+    `network` says how to try the network settings that were sent ahead. A node that `is_held` waits
+    for the soft reset that will give it a tidy heap.
     """
     settings = dict(settings, acquisition=dict(settings["acquisition"], latency_us=_LATENCY_US))
     settings.pop("network", None)
@@ -64,5 +67,5 @@ def try_and_store(node: "Node", settings: "Message", network: "Message | None" =
     node.end()
     node.history.latched = 0
     node.history.last_error = None
-    node.begin(checked)
+    node.begin(checked, is_held)
     return {"carrier_amplitude_uv": description["carrier_amplitude_uv"]}

@@ -59,7 +59,8 @@ class Node:
         spec = self.board.spec
         arguments = {"settings": options.message(stream.message(spec), spec)}
         wanted = reporting.message(is_model=bool(self.board.info.model)) if reporting else {}
-        with self._tidy_heap(_fills_the_heap(arguments["settings"] | {"network": wanted})):
+        with self._tidy_heap(_fills_the_heap(arguments["settings"] | {"network": wanted})) as held:
+            arguments |= held
             if wanted:
                 self._stage(wanted)
                 arguments["network"] = {"now_ms": round(1000 * time.time()), "offline": offline}
@@ -218,20 +219,20 @@ class Node:
         self._ask("erase", before=log.end)
 
     @contextmanager
-    def _tidy_heap(self, is_wanted: bool) -> Iterator[None]:
+    def _tidy_heap(self, is_wanted: bool) -> Iterator[dict[str, Any]]:
         """An RP2040 has no room for a `set` beside a node that fills it, nor for that node in the
         heap that a `set` leaves. So a soft reset comes before, with the node held, and after."""
         info, channel = self.board.info, self.board.channel
         is_small = info.chip == "rp2040" and info.model != "virtual"
         stored = (is_small and self._ask("settings")["settings"]) or {}
         if not (is_small and (is_wanted or _fills_the_heap(stored))):
-            yield
+            yield {}
             return
         if stored:
             self._ask("hold")
         restart(channel)
         try:
-            yield
+            yield {"is_held": True}
         except (BoardError, SettingsError) as error:
             if type(error) is BoardError or isinstance(error, SettingsError):  # It still answers.
                 restart(channel)

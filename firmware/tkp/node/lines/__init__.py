@@ -1,12 +1,12 @@
 """Lines of the envelope that a node watches. Nothing here loads on a node that has none.
 
-With lines and a network, a Pico W's heap is nearly full. A set-up leaves it in small pieces, so
-large ones are set aside before, and come free once the code has settled around them.
+With lines and a network, a Pico W's heap is nearly full, and a set-up leaves it in small pieces.
+So the lines take their buffers before it, and large pieces are set aside for the network.
 """
 
 import gc
 
-from tkp.board import memory
+from tkp.board import chip, memory
 from tkp.errors import SettingsError
 
 TYPE_CHECKING = False
@@ -15,43 +15,44 @@ if TYPE_CHECKING:
     from typing import Any
 
 # Each uses only those before it. Loaded in turn, they do not nest on an RP2's small stack.
-_CODE = ["tkp.node.lines." + name for name in ("records", "bank", "line", "journal", "monitor")]
+_CODE = ["tkp.node.lines." + name for name in ("records", "journal", "bank", "line", "monitor")]
 _GARBAGE_BYTES = 4000
-_JOURNAL_WORDS = 1750
-# For messages and saves, and for the pool that MicroPython adds for its 1261st name.
+# For messages, and for the pool that MicroPython adds for its 1261st name.
 _NETWORK_WORDS = (1100, 1950)
 
-_for_monitor: "list[list[int]]" = []
 _for_network: "list[list[int]]" = []
 
 
-def set_aside(node: "Any") -> None:
-    """The alarm goes before the network, so after a failure that gets nothing."""
-    gc.collect()
-    try:
-        if not _for_monitor:
-            _for_monitor.append([0] * _JOURNAL_WORDS)
-        if node.network and not (node.network.running or node.restarts or _for_network):
+def prepare(node: "Any") -> "Callable[..., Any]":
+    """Before the set-up. Returns what makes the monitor after it, when its code has room."""
+    load, settings = node.session.load, node.settings
+    with memory.RoomFor("the lines"):
+        journal = load(*_CODE[:2]).LineJournal(settings.intervals_a_save, len(settings.watch))
+        cosines = load("tkp.plan.lines").cosines()
+    memory.unload("tkp.plan.lines")
+    _free()
+    # The alarm goes before the network, so after a failure that gets nothing.
+    if chip.IS_RP2 and node.network and not (node.network.running or node.restarts):
+        try:
             for words in _NETWORK_WORDS:
                 _for_network.append([0] * words)
-    except MemoryError:
-        pass
-
-
-def load_monitor(node: "Any") -> "Any":
-    return _around(_for_monitor, node.session.load, *_CODE).LineMonitor
+        except MemoryError:
+            pass
+    return lambda *parts: _around(load, *_CODE).LineMonitor(*parts + (journal, cosines))
 
 
 def load_network(node: "Any") -> None:
     """Ahead of the network's own start, which reports it if the code does not fit."""
     if _for_network:
         try:
-            _around(_for_network, node.network.load, node, {})
+            _around(node.network.load, node, {})
         except SettingsError:
             pass
+        _free()
 
 
-def _around(pieces: "list[list[int]]", load: "Callable[..., Any]", *arguments: "Any") -> "Any":
+def _around(load: "Callable[..., Any]", *arguments: "Any") -> "Any":
+    """Loads code around the pieces that are set aside, or else into them."""
     threshold = gc.threshold()  # type: ignore[attr-defined]
     memory.collect_after(_GARBAGE_BYTES)
     try:
@@ -59,10 +60,13 @@ def _around(pieces: "list[list[int]]", load: "Callable[..., Any]", *arguments: "
             try:
                 return load(*arguments)
             except SettingsError:
-                if not pieces:
+                if not _for_network:
                     raise
-                pieces.pop().clear()  # That frees it at once, whatever still seems to point to it.
+                _for_network.pop().clear()
     finally:
-        while pieces:
-            pieces.pop().clear()
         memory.collect_after(threshold)
+
+
+def _free() -> None:
+    while _for_network:
+        _for_network.pop().clear()  # That frees it at once, whatever still seems to point to it.

@@ -4,8 +4,8 @@ from array import array
 
 from tkp import kernels
 from tkp.node.journal import Journal
-from tkp.node.lines.records import FIRST_ALARM, records_a_row, with_lines
-from tkp.node.records import LINE, RECORD_BYTES
+from tkp.node.lines.records import FIRST_ALARM, with_lines
+from tkp.node.records import LINE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,14 +22,17 @@ _HEAD = 2
 
 
 class LineJournal(Journal):
-    def __init__(self, scale: "Scale", intervals_a_save: int, lines: "list[Line]") -> None:
-        super().__init__(scale, intervals_a_save)
-        self._watched = lines
-        self._to_millionths = scale.millionths
-        self._note_words = _HEAD + 2 * len(lines)
+    """It takes its buffers before the chain is set up, and needs `start` afterwards."""
+
+    def __init__(self, intervals_a_save: int, lines: int) -> None:
+        super().__init__(None, intervals_a_save)  # type: ignore[arg-type]
+        self._note_words = _HEAD + 2 * lines
         notes = intervals_a_save + _SPARE_NOTES + _MOST_EVENT_NOTES
         self._notes = array("i", range(notes * self._note_words))
         self._held_alarms = 0
+
+    def start(self, scale: "Scale", lines: "list[Line]") -> None:
+        self._scale, self._watched = scale, lines
 
     def clear(self) -> None:
         Journal.clear(self)
@@ -51,17 +54,13 @@ class LineJournal(Journal):
         self._count_event(flags // FIRST_ALARM)
         return True
 
-    def as_records(self, boot: int) -> bytes:
-        plain, starts = Journal.as_records(self, boot), range(0, self._notes_end, self._note_words)
-        extra_bytes = (records_a_row(len(self._watched)) - 1) * RECORD_BYTES
-        content, done, added = bytearray(len(plain) + len(starts) * extra_bytes), 0, 0
-        for start in starts:
-            at = self._notes[start] * RECORD_BYTES
-            rows = plain[done:at] + with_lines(plain[at : at + RECORD_BYTES], self._noted(start))
-            content[done + added : done + added + len(rows)] = rows
-            done, added = at + RECORD_BYTES, added + extra_bytes
-        content[done + added :] = plain[done:]
-        return content  # type: ignore[return-value]  # A copy would need as much memory again.
+    def as_records(self, boot: int) -> "list[bytes]":
+        content = Journal.as_records(self, boot)
+        # From the last note, so that the entries of earlier ones keep their places.
+        for start in range(self._notes_end - self._note_words, -1, -self._note_words):
+            at = self._notes[start]
+            content[at : at + 1] = with_lines(content[at], self._noted(start))
+        return content
 
     def _count_event(self, alarms: int) -> None:
         if alarms and self._event_notes < _MOST_EVENT_NOTES:
@@ -89,7 +88,7 @@ class LineJournal(Journal):
         lines: "list[StoredLine]" = []
         for number, line in enumerate(self._watched):
             at = start + _HEAD + 2 * number
-            amplitude = self._to_millionths(self._notes[at] - 1) if self._notes[at] else None
+            amplitude = self._scale.millionths(self._notes[at] - 1) if self._notes[at] else None
             is_in_alarm = bool(self._notes[start + 1] >> number & 1)
             lines.append((line.watch_uhz, amplitude, self._notes[at + 1], is_in_alarm))
         return lines

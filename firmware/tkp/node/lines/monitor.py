@@ -16,6 +16,8 @@ from tkp.node.records import ALARMS, BLIND, FAULTS, LINE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+
     from tkp.engine.one_core import Acquisition
     from tkp.node.lines.records import StoredLine
     from tkp.node.scale import Scale
@@ -27,18 +29,21 @@ kernels.load().get("lines", "mix")  # With the rest of the code that stays.
 
 class LineMonitor(Monitor):
     def __init__(
-        self, acquisition: "Acquisition", settings: "NodeSettings", scale: "Scale"
+        self,
+        acquisition: "Acquisition",
+        settings: "NodeSettings",
+        scale: "Scale",
+        journal: LineJournal,
+        cosines: "array[int]",
     ) -> None:
         sampler, chain = acquisition.sampler, acquisition.chain
-        # The large buffers come first, as planning leaves the heap in small pieces.
         self._watched = [Line(watch, settings, scale) for watch in settings.watch]
-        journal = LineJournal(scale, settings.intervals_a_save, self._watched)
+        journal.start(scale, self._watched)
         super().__init__(acquisition, settings, scale, journal)
         planning = memory.load("tkp.plan.lines")
         memory.unload("tkp.plan.lines", "tkp.plan.fixed")
         plans = planning.plan_lines(chain.plan, sampler.fs_uhz, settings.watch)
         pace = sampler.pace if sampler.paced else None
-        cosines = planning.cosines()
         gc.collect()  # Or the bank would lie scattered among the plans' garbage.
         self._bank = Bank(plans, cosines, kernels.load(), chain.width, self._take_reading, pace)
         self._block_words = chain.words

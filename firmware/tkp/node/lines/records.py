@@ -38,14 +38,14 @@ def frequency_uhz(watch_uhz: int, place: int) -> int:
     return (exact + unit // 2) // unit * unit
 
 
-def with_lines(record: bytes, lines: "list[StoredLine]") -> bytes:
+def with_lines(record: bytes, lines: "list[StoredLine]") -> "list[bytes]":
     """The records of a row, from its record of format 1."""
-    content = _sealed(0, record[1:_FIELDS_BYTES])
+    content = [_sealed(0, record[1:_FIELDS_BYTES])]
     for part in range(1, records_a_row(len(lines))):
         fields = record[1:4]
         for line in lines[(part - 1) * LINES_A_RECORD : part * LINES_A_RECORD]:
             fields += _packed(*line)
-        content += _sealed(part, fields + bytes(_FIELDS_BYTES - 1 - len(fields)))
+        content.append(_sealed(part, fields + bytes(_FIELDS_BYTES - 1 - len(fields))))
     return content
 
 
