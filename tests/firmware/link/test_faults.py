@@ -449,6 +449,28 @@ def test_raw_samples_that_the_dma_has_overwritten_are_never_sent(tmp_path):
         assert np.array_equal(run.codes, codes[run.first_index :][: len(run.codes)])
 
 
+BUSY_AFTER_A_STATUS = """
+import time, tkp.app
+class App(tkp.app.App):
+    def handler(self, name):
+        if name == "status":
+            self.responder.after_reply = self.work
+        return super().handler(name)
+    def work(self):
+        for _ in range(700):
+            time.sleep_ms(10)
+            self.keep_working()
+App().run()
+"""
+
+
+def test_a_command_waits_its_turn_for_longer_than_the_hosts_patience(tmp_path):
+    (tmp_path / "main.py").write_text(BUSY_AFTER_A_STATUS)
+    with tkp_host.connect("virtual", flash=tmp_path) as board:
+        board.channel.command("status")
+        assert "free" in board.memory()
+
+
 def test_tools_and_firmware_of_both_releases_go_together(tmp_path):
     with tkp_host.connect("virtual") as board:
         assert board.channel.command("identify")["firmware"] == "0.1.0"  # Or its tools refuse.
