@@ -57,6 +57,9 @@ class Batch:
     def __init__(self, first, count):
         self.ticks = range(first, first + count)
 
+    def count(self):
+        return len(self.ticks)
+
     def as_records(self, boot):
         return [records.pack(boot, tick, 0, [1, 2, 3], 0) for tick in self.ticks]
 

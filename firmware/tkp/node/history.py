@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from tkp.node.journal import Journal
+    from tkp.node.log import Maker
     from tkp.settings import Message
 
 _FOLDER = 0x4000
@@ -77,7 +78,7 @@ class History:
         self._store_state()
         ticks = uptime_ms * records.TICKS_PER_S // 1000
         record = records.pack(self.boot, ticks, records.ERROR | records.EMPTY, [0, 0, 0], 0)
-        self.log.end = self._append([record], most_files)
+        self.log.end = self._append(lambda: [record], 1, most_files)
 
     def save(self, journal: "Journal", most_files: int) -> None:
         write, self.before_save = self.before_save, None
@@ -86,7 +87,7 @@ class History:
                 write()
         except OSError:
             self.began_ms = None  # So the next tool tells it again.
-        end = self._append(journal.as_records(self.boot), most_files)
+        end = self._append(lambda: journal.as_records(self.boot), journal.count(), most_files)
         # No branch between these two, where alone MicroPython raises KeyboardInterrupt.
         self.log.end = end
         journal.clear()
@@ -108,15 +109,15 @@ class History:
                     paths.append(path + "/" + entry[0])
         return stats[1] * (stats[4] + 2 * (len(paths) - 1)) + self.log.files() * records.FILE_BYTES
 
-    def _append(self, content: "list[bytes]", most_files: int) -> int:
+    def _append(self, make: "Maker", count: int, most_files: int) -> int:
         try:
-            end = self.log.append(content, most_files)
+            end = self.log.append(make, count, most_files)
         except OSError as error:
             self.log.problem = "the log cannot be written: " + documents.explain(error)
-            self.unsaved += len(content)
+            self.unsaved += count
             self.failing = True
             return self.log.stored_end()
-        self.failing = self.failing and not content
+        self.failing = self.failing and not count
         return end
 
     def _store_state(self) -> None:

@@ -9,6 +9,8 @@ from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from tkp.link.counter import Counter
     from tkp.node.scale import Scale
 
@@ -63,8 +65,13 @@ class Journal:
         self._finish_entry(place, before)
         return True
 
-    def as_records(self, boot: int) -> "list[bytes]":
-        return [self._record(boot, at) for at in range(0, self._at, _ENTRY)]
+    def count(self) -> int:
+        """Of the records that it would make."""
+        return self._at // _ENTRY
+
+    def as_records(self, boot: int) -> "Iterator[bytes]":
+        for at in range(0, self._at, _ENTRY):
+            yield self._record(boot, at)
 
     def newest_interval(self) -> bytes:
         """As a record. After a save, an event may have taken its place."""

@@ -8,7 +8,9 @@ from tkp.node.records import RECORD_BYTES, RECORDS_A_FILE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterable
+
+    Maker = Callable[[], Iterable[bytes]]
 
 FOLDER = NODE_FOLDER + "/log"
 _TRIES = 3
@@ -53,17 +55,18 @@ class Log:
         record = self.read(max(filled) - 1, 1) if filled else b""
         return records.unpack(record)[0] if records.version_of(record) else 0
 
-    def append(self, content: "list[bytes]", most_files: int) -> int:
-        """Writes records at `end`, and returns the new `end` for the caller to set.
+    def append(self, make: "Maker", count: int, most_files: int) -> int:
+        """Writes the `count` records of `make()` at `end`, and returns the new `end` for the caller
+        to set. Until it has, the same call writes the same bytes, so Ctrl-C cannot double a record.
 
-        They are not joined, as a full heap has no piece of that size.
-        Until it has, the same call writes the same bytes again, so Ctrl-C cannot double a record.
+        Each is made as it is written. Kept together, they would break a full heap into pieces too
+        small to open a file with.
         """
-        number = self.end
-        while content:
-            number, written = self._write_with_retries(number, content, most_files)
+        number, done = self.end, 0
+        while done < count:
+            number, written = self._write_with_retries(number, make, done, count, most_files)
             number += written
-            content = content[written:]
+            done += written
         return number
 
     def locate(self, number: int, most: int) -> "tuple[int, int]":
@@ -97,15 +100,15 @@ class Log:
                 between_files()
 
     def _write_with_retries(
-        self, number: int, content: "list[bytes]", most_files: int
+        self, number: int, make: "Maker", done: int, count: int, most_files: int
     ) -> "tuple[int, int]":
-        """Where the first of these records went, and how many were written."""
+        """Where the first record after `done` went, and how many were written."""
         tries = 0
         while True:
             file, offset = divmod(number, RECORDS_A_FILE)
-            part = content[: RECORDS_A_FILE - offset]
+            part = range(done, min(count, done + RECORDS_A_FILE - offset))
             try:
-                self._write(file, offset, part, most_files)
+                self._write(file, offset, make, part, most_files)
                 return number, len(part)
             except OSError as error:
                 tries += 1
@@ -118,7 +121,7 @@ class Log:
                 elif offset and not documents.is_full(error):
                     number += RECORDS_A_FILE - offset  # This file is spoilt: leave it.
 
-    def _write(self, file: int, offset: int, part: "list[bytes]", most_files: int) -> None:
+    def _write(self, file: int, offset: int, make: "Maker", part: range, most_files: int) -> None:
         if file not in self._sizes:
             documents.make_folder(NODE_FOLDER)
             documents.make_folder(FOLDER)
@@ -127,8 +130,9 @@ class Log:
         # Not "a": seeking also writes over the torn end that another file system may leave.
         with open(_path(file), "r+b" if offset else "wb") as target:
             target.seek(offset * RECORD_BYTES)
-            for record in part:
-                target.write(record)
+            for index, record in enumerate(make()):
+                if part.start <= index < part.stop:
+                    target.write(record)
         self._sizes[file] = offset + len(part)
 
     def trim(self, most_files: int, between_files: "Callable[[], None]") -> None:

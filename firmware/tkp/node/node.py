@@ -144,9 +144,11 @@ class Node:
         self.retry_at_s = (uptime_ms + 999) // 1000 + self._back_off_s
         self.restarts += 1
         try:
-            self.pause(ERROR)
-            self.session.console.say("tkp node: " + text)
-            self.history.keep_error(text, uptime_ms, self.settings.log_files)
+            try:
+                self.pause(ERROR)
+            finally:  # Its save may be what fails.
+                self.session.console.say("tkp node: " + text)
+                self.history.keep_error(text, uptime_ms, self.settings.log_files)
         except Exception:  # noqa: BLE001 - the pins show the fault, and the next try is set
             pass
         finally:

@@ -82,6 +82,17 @@ def test_an_exception_shows_as_a_fault_and_is_retried_ever_later():
     assert outages_s == pytest.approx([edges[3] - edges[2], edges[5] - edges[4]], abs=0.1)
 
 
+def test_an_error_is_kept_even_if_it_is_the_save_that_fails():
+    with virtual_node(dict(log_every=0.05, save_every=0.1)) as model:
+        reboot_with(
+            model,
+            "from tkp.node.journal import Journal\n"
+            "Journal.as_records = lambda self, boot: bytearray(90_000_000)",
+        )
+        error = wait_for(lambda: status_of(model)["last_error"])
+    assert "the board has no memory for the node" in error["text"]
+
+
 def test_settings_that_do_not_fit_the_board_are_a_fault_and_no_boot_loop(tmp_path):
     with virtual_node(dict(dac=True, output_pin=26, watchdog=1), board="esp32", flash=tmp_path):
         pass

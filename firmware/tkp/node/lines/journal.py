@@ -4,11 +4,13 @@ from array import array
 
 from tkp import kernels
 from tkp.node.journal import Journal
-from tkp.node.lines.records import FIRST_ALARM, with_lines
+from tkp.node.lines.records import FIRST_ALARM, records_a_row, with_lines
 from tkp.node.records import LINE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from tkp.link.counter import Counter
     from tkp.node.lines.line import Line
     from tkp.node.lines.records import StoredLine
@@ -54,13 +56,18 @@ class LineJournal(Journal):
         self._count_event(flags // FIRST_ALARM)
         return True
 
-    def as_records(self, boot: int) -> "list[bytes]":
-        content = Journal.as_records(self, boot)
-        # From the last note, so that the entries of earlier ones keep their places.
-        for start in range(self._notes_end - self._note_words, -1, -self._note_words):
-            at = self._notes[start]
-            content[at : at + 1] = with_lines(content[at], self._noted(start))
-        return content
+    def count(self) -> int:
+        extra = records_a_row(len(self._watched)) - 1
+        return Journal.count(self) + self._notes_end // self._note_words * extra
+
+    def as_records(self, boot: int) -> "Iterator[bytes]":
+        start = 0
+        for index, record in enumerate(Journal.as_records(self, boot)):
+            if start < self._notes_end and self._notes[start] == index:
+                yield from with_lines(record, self._noted(start))
+                start += self._note_words
+            else:
+                yield record
 
     def _count_event(self, alarms: int) -> None:
         if alarms and self._event_notes < _MOST_EVENT_NOTES:
