@@ -8,7 +8,7 @@ from tkp.node.records import RECORD_BYTES, RECORDS_A_FILE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
+    from collections.abc import Callable, Iterable, Iterator
 
     Maker = Callable[[], Iterable[bytes]]
 
@@ -62,11 +62,19 @@ class Log:
         Each is made as it is written. Kept together, they would break a full heap into pieces too
         small to open a file with.
         """
-        number, done = self.end, 0
+        number, done, tries, source = self.end, 0, 0, iter(make())
         while done < count:
-            number, written = self._write_with_retries(number, make, done, count, most_files)
-            number += written
-            done += written
+            part = min(count - done, RECORDS_A_FILE - number % RECORDS_A_FILE)
+            try:
+                self._write(number, source, part, most_files)
+                number, done, tries = number + part, done + part, 0
+            except OSError as error:
+                tries += 1
+                if tries == _TRIES:
+                    raise
+                number, source = self._make_way(number, error), iter(make())
+                for _ in range(done):
+                    next(source)
         return number
 
     def locate(self, number: int, most: int) -> "tuple[int, int]":
@@ -99,29 +107,19 @@ class Log:
                 self._remove(file)
                 between_files()
 
-    def _write_with_retries(
-        self, number: int, make: "Maker", done: int, count: int, most_files: int
-    ) -> "tuple[int, int]":
-        """Where the first record after `done` went, and how many were written."""
-        tries = 0
-        while True:
-            file, offset = divmod(number, RECORDS_A_FILE)
-            part = range(done, min(count, done + RECORDS_A_FILE - offset))
-            try:
-                self._write(file, offset, make, part, most_files)
-                return number, len(part)
-            except OSError as error:
-                tries += 1
-                if tries == _TRIES:
-                    raise
-                self.problem = documents.explain(error)
-                if documents.is_full(error) and self._sizes and min(self._sizes) < file:
-                    self.problem += ", so the log is shorter than it was set to be"
-                    self._remove(min(self._sizes))
-                elif offset and not documents.is_full(error):
-                    number += RECORDS_A_FILE - offset  # This file is spoilt: leave it.
+    def _make_way(self, number: int, error: OSError) -> int:
+        """Returns where to try again."""
+        file, offset = divmod(number, RECORDS_A_FILE)
+        self.problem = documents.explain(error)
+        if documents.is_full(error) and self._sizes and min(self._sizes) < file:
+            self.problem += ", so the log is shorter than it was set to be"
+            self._remove(min(self._sizes))
+        elif offset and not documents.is_full(error):
+            number += RECORDS_A_FILE - offset  # This file is spoilt: leave it.
+        return number
 
-    def _write(self, file: int, offset: int, make: "Maker", part: range, most_files: int) -> None:
+    def _write(self, number: int, source: "Iterator[bytes]", count: int, most_files: int) -> None:
+        file, offset = divmod(number, RECORDS_A_FILE)
         if file not in self._sizes:
             documents.make_folder(NODE_FOLDER)
             documents.make_folder(FOLDER)
@@ -130,10 +128,9 @@ class Log:
         # Not "a": seeking also writes over the torn end that another file system may leave.
         with open(_path(file), "r+b" if offset else "wb") as target:
             target.seek(offset * RECORD_BYTES)
-            for index, record in enumerate(make()):
-                if part.start <= index < part.stop:
-                    target.write(record)
-        self._sizes[file] = offset + len(part)
+            for _ in range(count):
+                target.write(next(source))
+        self._sizes[file] = offset + count
 
     def trim(self, most_files: int, between_files: "Callable[[], None]") -> None:
         """For a log that has been set smaller than it is."""

@@ -283,9 +283,11 @@ class Node:
         self.monitor = monitor
         if monitor.engine:
             self.session.run_acquisition(acquisition, monitor)
-            self.session.complete(acquisition)
+        if self._lines:
+            self._lines.around(self.session.complete, acquisition)
         else:
             self.session.complete(acquisition)
+        if not monitor.engine:
             self.session.run_acquisition(acquisition, monitor)
         if self.session.swing:
             self.session.swing.limit = swing_limit

@@ -38,28 +38,28 @@ def prepare(node: "Any") -> "Callable[..., Any]":
                 _for_network.append([0] * words)
         except MemoryError:
             pass
-    return lambda *parts: _around(load, *_CODE).LineMonitor(*parts + (journal, cosines))
+    return lambda *parts: around(around(load, *_CODE).LineMonitor, *parts + (journal, cosines))
 
 
 def load_network(node: "Any") -> None:
     """Ahead of the network's own start, which reports it if the code does not fit."""
     if _for_network:
         try:
-            _around(node.network.load, node, {})
+            around(node.network.load, node, {})
         except SettingsError:
             pass
         _free()
 
 
-def _around(load: "Callable[..., Any]", *arguments: "Any") -> "Any":
-    """Loads code around the pieces that are set aside, or else into them."""
+def around(work: "Callable[..., Any]", *arguments: "Any") -> "Any":
+    """Does it around the pieces that are set aside, or else in them."""
     threshold = gc.threshold()  # type: ignore[attr-defined]
     memory.collect_after(_GARBAGE_BYTES)
     try:
         while True:
             try:
-                return load(*arguments)
-            except SettingsError:
+                return work(*arguments)
+            except (MemoryError, SettingsError):
                 if not _for_network:
                     raise
                 _for_network.pop().clear()

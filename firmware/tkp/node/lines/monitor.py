@@ -47,6 +47,7 @@ class LineMonitor(Monitor):
         gc.collect()  # Or the bank would lie scattered among the plans' garbage.
         self._bank = Bank(plans, cosines, kernels.load(), chain.width, self._take_reading, pace)
         self._block_words = chain.words
+        self._unjudged = self._beyond = 0  # Lines' bits: with a new reading, and with one in alarm.
 
     def lines(self) -> "list[StoredLine]":
         """As they are now. Allocates."""
@@ -75,22 +76,34 @@ class LineMonitor(Monitor):
 
     def finish(self) -> None:
         self._bank.flush()
+        self._judge_lines()
         Monitor.finish(self)
 
     def _take(self, at: int, end: int) -> int:
         if self._bank.lost_values:  # First, or an interval could end on a reading from before it.
             self._bank.bridge_gap()
+            self._judge_lines()
         end = Monitor._take(self, at, end)
         self._bank.take(self._block_words, at, end)
+        if self._unjudged:
+            self._judge_lines()
         return end
 
     def _take_reading(self, number: int, level: int, place: int) -> None:
+        """The event is made later: from within the bank, it could overrun an RP2's stack."""
         self._watched[number].take(level, place)
-        self._judge_line(self._watched[number], FIRST_ALARM << number)
+        self._unjudged |= FIRST_ALARM << number
+        if self._watched[number].is_in_alarm(self.trouble & FIRST_ALARM << number):
+            self._beyond |= FIRST_ALARM << number
 
-    def _judge_line(self, line: Line, bit: int) -> None:
-        alarms = self.trouble & ALARMS & ~(LINE | bit)
-        alarms |= bit if line.is_in_alarm(self.trouble & bit) else 0
+    def _judge_lines(self) -> None:
+        while self._unjudged:
+            self._judge_line(self._unjudged & -self._unjudged)
+        self._beyond = 0
+
+    def _judge_line(self, bit: int) -> None:
+        self._unjudged ^= bit
+        alarms = self.trouble & ALARMS & ~(LINE | bit) | self._beyond & bit
         alarms |= LINE if alarms >= FIRST_ALARM else 0
         trouble = alarms | self.trouble & FAULTS & ~BLIND | self._blindness()
         if trouble != self.trouble:
