@@ -35,7 +35,7 @@ class Responder:
         self._framer = framer
         self._sequence = 0
         self._command: "tuple[int, str, Message] | None" = None
-        self._waiting = self._command  # One that came while other work held up the loop.
+        self._waiting: "tuple[int, str, Message] | None" = None  # It came during other work.
         self._reply = bytearray()
         self._reply_due = self._is_obeying = False
 

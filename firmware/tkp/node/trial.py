@@ -44,7 +44,9 @@ def try_and_store(
             node.network.stop(not network)
         acquisition = network_trial.prepare(trial) if network_trial else node.prepare(trial)
         checks.check_against(trial, acquisition)
-        room = trial.watch and node.session.load(*_LINE_CHECKS).check_lines(trial, acquisition)
+        room = trial.watch and node.session.load(*_LINE_CHECKS).check_lines(
+            trial, acquisition, node.session.keep_working
+        )
         memory.unload("tkp.plan.fixed", *_LINE_CHECKS)
         description = acquisition.description
         checks.check_carrier(trial, description)

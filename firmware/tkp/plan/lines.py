@@ -9,6 +9,7 @@ from tkp.words import MICRO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from tkp.plan.band import Band
@@ -59,8 +60,15 @@ def _is_line(line: "Any") -> bool:
     return is_pair and is_whole(line[0]) and (line[1] is None or is_whole(line[1]))
 
 
-def plan_lines(plan: "Plan", fs_uhz: int, watch: "list[list[Any]]") -> "list[LinePlan]":
-    return [LinePlan(plan, fs_uhz, line[0]) for line in watch]
+def plan_lines(
+    plan: "Plan", fs_uhz: int, watch: "list[list[Any]]", keep_working: "Callable[[], None]"
+) -> "list[LinePlan]":
+    """On an RP2040, six take seconds."""
+    plans = []
+    for line in watch:
+        keep_working()
+        plans.append(LinePlan(plan, fs_uhz, line[0]))
+    return plans
 
 
 class LinePlan:

@@ -4,6 +4,8 @@ import csv
 import itertools
 import json
 import os
+import shutil
+import sqlite3
 from pathlib import Path
 
 import pytest
@@ -209,4 +211,24 @@ def test_a_file_that_is_taken_away_is_fetched_again(tmp_path):
 def test_a_folder_takes_one_collector(tmp_path):
     collect(tmp_path, batch(0))
     with Collector(tmp_path), pytest.raises(TkpError, match="another collector"):
+        Collector(tmp_path)
+
+
+def test_a_folder_of_format_1_is_carried_on(tmp_path):
+    shutil.copytree(Path(__file__).with_name("stored_v1"), tmp_path, dirs_exist_ok=True)
+    stored = (tmp_path / "pump.csv").read_bytes()
+    with Collector(tmp_path, str) as collector:
+        collector.take(STATUS, b"online")
+        assert collector.requests() == [(RESEND, "24")]  # The last row may have a date by now.
+        for start in (22, 26):
+            collector.take(LOG, with_lines(start, 87.3, log="c11878f09ab6", boot=3, unit="g"))
+    assert (tmp_path / "pump.csv").read_bytes().startswith(stored)
+    assert numbers(tmp_path / "pump.csv")[-3:] == [12, 26, 27]
+
+
+def test_a_folder_of_a_later_format_is_named_as_such(tmp_path):
+    database = sqlite3.connect(tmp_path / ".collect.sqlite")
+    database.execute("PRAGMA user_version = 2")
+    database.close()
+    with pytest.raises(TkpError, match="has format 2"):
         Collector(tmp_path)

@@ -38,7 +38,11 @@ def prepare(node: "Any") -> "Callable[..., Any]":
                 _for_network.append([0] * words)
         except MemoryError:
             pass
-    return lambda *parts: around(around(load, *_CODE).LineMonitor, *parts + (journal, cosines))
+    return lambda *parts: around(
+        around(load, *_CODE).LineMonitor,
+        *parts + (journal, cosines, node.session.keep_working),
+        garbage_bytes=memory.GARBAGE_BYTES,  # Planning makes much, and keeps none.
+    )
 
 
 def load_network(node: "Any") -> None:
@@ -51,10 +55,12 @@ def load_network(node: "Any") -> None:
         _free()
 
 
-def around(work: "Callable[..., Any]", *arguments: "Any") -> "Any":
+def around(
+    work: "Callable[..., Any]", *arguments: "Any", garbage_bytes: int = _GARBAGE_BYTES
+) -> "Any":
     """Does it around the pieces that are set aside, or else in them."""
     threshold = gc.threshold()  # type: ignore[attr-defined]
-    memory.collect_after(_GARBAGE_BYTES)
+    memory.collect_after(garbage_bytes)
     try:
         while True:
             try:

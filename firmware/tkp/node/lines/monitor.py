@@ -17,6 +17,7 @@ from tkp.node.records import ALARMS, BLIND, FAULTS, LINE
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from collections.abc import Callable
 
     from tkp.engine.one_core import Acquisition
     from tkp.node.lines.records import StoredLine
@@ -35,6 +36,7 @@ class LineMonitor(Monitor):
         scale: "Scale",
         journal: LineJournal,
         cosines: "array[int]",
+        keep_working: "Callable[[], None]",
     ) -> None:
         sampler, chain = acquisition.sampler, acquisition.chain
         self._watched = [Line(watch, settings, scale) for watch in settings.watch]
@@ -42,7 +44,7 @@ class LineMonitor(Monitor):
         super().__init__(acquisition, settings, scale, journal)
         planning = memory.load("tkp.plan.lines")
         memory.unload("tkp.plan.lines", "tkp.plan.fixed")
-        plans = planning.plan_lines(chain.plan, sampler.fs_uhz, settings.watch)
+        plans = planning.plan_lines(chain.plan, sampler.fs_uhz, settings.watch, keep_working)
         pace = sampler.pace if sampler.paced else None
         gc.collect()  # Or the bank would lie scattered among the plans' garbage.
         self._bank = Bank(plans, cosines, kernels.load(), chain.width, self._take_reading, pace)
