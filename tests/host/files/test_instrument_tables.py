@@ -43,6 +43,7 @@ LABVIEW = (
 
 # name: text, rate, unit, channel
 SHAPES = {
+    "a column of units": ("time (s),value,unit,sensor\n" + rows("{t:.3f},{x},g,A"), 1000, "g", "value"),
     "rigol index": (
         "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-1e-3,2.000000e-06\n" + rows("{n},{x},{y},"),
         5e5, "V", "CH1",

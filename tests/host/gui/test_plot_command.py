@@ -150,6 +150,22 @@ def test_a_saved_log_shows_means_extremes_and_alarms_in_one_unit(open_window):
     assert "min to max" in Path("log.svg").read_text()
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "boot;time_s;min;mean;max;flags;unit\r\n1;10;0,5;2,25;3;;g\r\n \r\n1;20;1;2;3;;g\r\n",
+        "boot\ttime_s\tmin\tmean\tmax\tflags\tunit\n1\t10\t0.5\t2.25\t3\t\tg\n1\t20\t1\t2\t3\t\tg",
+        '"boot", "time_s","min","mean","max","flags","unit"\n1,10,0.5,"2.25",3,,g\n1,20,1,2,3,,g',
+    ],
+)
+def test_a_log_that_a_spreadsheet_saved_is_still_a_log(text, open_window):
+    Path("log.csv").write_text(text)
+    user = open_window(LogSource(Path("log.csv")))
+    assert shown_levels(user) == ["2.000 g", "0.5000 g", "2.125 g", "3.000 g"]
+    plot("log.csv", "--plot", "log.svg")
+    assert "min to max" in Path("log.svg").read_text()
+
+
 def test_a_stream_is_drawn_and_recorded_without_a_window():
     board = ("--port", "virtual", "--signal", "am", "--fast", "--carrier", "1k", "--seconds", "2")
     said = plot(*board, "-o", "run.npy", "--spectrum", "--plot", "out.svg")

@@ -110,12 +110,21 @@ def _settings_of(layout: Layout) -> Iterator[_Setting]:
         for column, key in enumerate(row):
             if not re.search(r"[^\W\d]{2}", key):
                 continue
+            if index + 1 == len(header) and _titles_a_column_of_units(key, column, layout):
+                continue
             value, next_cell = (*row[column + 1 : column + 3], "", "")[:2]
             if value:
                 aligned = tuple(row) if index < len(header) else ()
                 yield _Setting(key, value, column, aligned, next_cell)
             if column < len(below) and _number(below[column]) and not _number(value):
                 yield _Setting(key, below[column], column)
+
+
+def _titles_a_column_of_units(key: str, column: int, layout: Layout) -> bool:
+    """In `time,value,unit,sensor`, the title after `unit` is no unit."""
+    cells = [row[column] if column < len(row) else "" for row in layout.rows[:_ROWS_BESIDE]]
+    is_of_words = column > min(layout.kinds) and all(cells) and not any(map(_number, cells))
+    return is_of_words and bool(_UNIT_KEY.fullmatch(letters(key)))
 
 
 def _endings(phrase: str) -> list[str]:

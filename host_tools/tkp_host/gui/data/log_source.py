@@ -33,7 +33,13 @@ class _Interval(NamedTuple):
 
 
 def is_log(first_line: str) -> bool:
-    return first_line.startswith(CSV_HEADER)
+    return bool(_delimiter_of(first_line))
+
+
+def _delimiter_of(first_line: str) -> str:
+    """A spreadsheet may have saved it with another."""
+    titles = first_line.replace('"', "").replace(" ", "")
+    return next((mark for mark in ",;\t" if titles.startswith(CSV_HEADER.replace(",", mark))), "")
 
 
 class LogSource(Source):
@@ -104,12 +110,17 @@ def _flags(words: set[str]) -> int:
 def _read(path: Path) -> list[_Interval]:
     intervals: list[_Interval] = []
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        table = csv.DictReader(file)
+        delimiter = _delimiter_of(file.readline()) or ","
+        file.seek(0)
+        table = csv.DictReader(file, delimiter=delimiter, skipinitialspace=True)
         try:
             for row in table:
-                if not (words := set(row["flags"].split("|"))) & _EVENTS and row["mean"]:
-                    levels = tuple(float(row[name]) for name in ("min", "mean", "max"))
-                    place = int(row["boot"]), float(row["time_s"])
+                if not (row["boot"].strip() or row["time_s"]):
+                    continue
+                words = set(row["flags"].strip().split("|"))
+                if not words & _EVENTS and row["mean"]:
+                    levels = tuple(_number(row[name]) for name in ("min", "mean", "max"))
+                    place = int(row["boot"]), _number(row["time_s"])
                     if not all(0 <= number < math.inf for number in (*levels, place[1])):
                         raise ValueError
                     # A node that stops just after an interval's end adds one of no length.
@@ -122,6 +133,10 @@ def _read(path: Path) -> list[_Interval]:
     if not intervals:
         raise InputError(f"{path} holds no levels: let the node log for longer")
     return intervals
+
+
+def _number(cell: str) -> float:
+    return float(cell.replace(",", "."))
 
 
 def _unit(cell: str | None) -> str:
