@@ -76,6 +76,8 @@ def gather(shared: ptr32, at: int, words: ptr32, end: int) -> int:
     Returns the index after the last one taken."""
     gathered = shared[GATHERED]
     mean = shared[_MEAN]
+    if end > at + shared[BATCH] - gathered:
+        end = at + shared[BATCH] - gathered
     while at < end:
         level = words[at * shared[WIDTH]] >> 4
         at += 1
@@ -88,8 +90,6 @@ def gather(shared: ptr32, at: int, words: ptr32, end: int) -> int:
         mean += swing
         shared[_SWINGS + gathered] = swing + ZERO
         gathered += 1
-        if gathered == shared[BATCH]:
-            break
     shared[GATHERED] = gathered
     shared[_MEAN] = mean
     return at

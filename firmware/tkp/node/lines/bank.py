@@ -56,6 +56,7 @@ class Bank:
             self._line_states.append(array("i", numbers))
         self._line_count = len(plans)
         self.lost_values = 0
+        self._is_torn = False  # Ctrl-C has cut work short, so no later reading would be true.
 
     def take(self, words: "array[int]", at: int, end: int) -> None:
         """After a gap, `bridge_gap` comes first."""
@@ -68,15 +69,19 @@ class Bank:
         self.lost_values = min(self.lost_values + values, _MOST_LOST)
 
     def flush(self) -> None:
-        for number in range(self._line_count):
+        was_torn, self._is_torn = self._is_torn, True
+        for number in range(0 if was_torn else self._line_count):
             self._follow(number, self._line_states[number])
         self._shared[self._gathered_slot] = 0
+        self._is_torn = was_torn
 
     def bridge_gap(self) -> None:
         self.flush()
-        for number in range(self._line_count):
+        was_torn, self._is_torn = self._is_torn, True
+        for number in range(0 if was_torn else self._line_count):
             self._pass_over(number, self._hop_lengths[number])
         self.lost_values = self._shared[self._lost_slot] = 0
+        self._is_torn = was_torn
 
     def _pass_over(self, number: int, hop: int) -> None:
         """No window spans a gap that is longer than itself, so the rest does not matter."""

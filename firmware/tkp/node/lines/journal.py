@@ -38,7 +38,7 @@ class LineJournal(Journal):
 
     def clear(self) -> None:
         Journal.clear(self)
-        self._entry_count = self._notes_end = self._event_notes = 0
+        self._notes_end = self._event_notes = 0
 
     def end_interval(self, state: "array[int]", place: "Counter") -> None:
         before = self.intervals_ended
@@ -48,7 +48,6 @@ class LineJournal(Journal):
         if self.intervals_ended != before:
             self._add_note(self._held_alarms, True)
             self._held_alarms = 0
-            self._entry_count += 1
 
     def add_event(self, flags: int, level: int, place: "Counter", before: int) -> bool:
         if not Journal.add_event(self, _of_a_record(flags), level, place, before):
@@ -73,21 +72,20 @@ class LineJournal(Journal):
         if alarms and self._event_notes < _MOST_EVENT_NOTES:
             self._event_notes += 1
             self._add_note(alarms, False)
-        self._entry_count += 1
 
     def _add_note(self, alarms: int, is_interval: bool) -> None:
+        """It counts only once it is whole, as Ctrl-C may come in between."""
         at = self._notes_end
         if at < len(self._notes):
-            self._notes[at] = self._entry_count
+            self._notes[at] = Journal.count(self) - 1
             self._notes[at + 1] = alarms
-            self._notes_end += _HEAD
             for number in range(len(self._watched)):
-                self._note_line(self._watched[number], is_interval)
+                self._note_line(at + _HEAD + 2 * number, self._watched[number], is_interval)
+            self._notes_end += self._note_words
 
-    def _note_line(self, line: "Line", is_interval: bool) -> None:
-        self._notes[self._notes_end] = (line.mean if is_interval else line.level) + 1
-        self._notes[self._notes_end + 1] = line.peak_place if is_interval else line.place
-        self._notes_end += 2
+    def _note_line(self, at: int, line: "Line", is_interval: bool) -> None:
+        self._notes[at] = (line.mean if is_interval else line.level) + 1
+        self._notes[at + 1] = line.peak_place if is_interval else line.place
         if is_interval:
             line.start_interval()
 

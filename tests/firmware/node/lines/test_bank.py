@@ -47,3 +47,31 @@ def test_six_lines_equal_the_reference_and_allocate_nothing():
         ]
         assert any(readings)
         assert readings == line_readings(words, plan)
+
+
+INTERRUPTED = """
+from array import array
+from tkp import kernels
+from tkp.node.lines.bank import Bank
+from tkp.plan.board import BoardPlan
+from tkp.plan.lines import LinePlan, cosines
+
+plan, readings = BoardPlan(given, 2 * 10**9, decimate=24, per_hz=10**6), []
+def interrupt(number, level, place):
+    readings.append(level)
+    raise KeyboardInterrupt
+bank = Bank([LinePlan(plan, given, 500 * 10**6)], cosines(), kernels.load(), 1, interrupt)
+room = len(bank._shared)
+bank._shared.extend(array("i", [0] * 4000))
+for _ in range(3):
+    try:
+        bank.take(array("i", range(1000)), 0, 1000)
+        bank.flush()
+    except KeyboardInterrupt:
+        pass
+print(json.dumps([len(readings), any(bank._shared[room:])]))
+"""
+
+
+def test_after_ctrl_c_the_bank_keeps_to_its_buffer_and_reads_no_more():
+    assert run_micropython(INTERRUPTED, FS_HZ * MICRO) == [1, False]
