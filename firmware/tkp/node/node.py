@@ -119,6 +119,7 @@ class Node:
         monitor, self.monitor = self.monitor, None
         try:
             if monitor and monitor.engine:
+                monitor.engine.sinks = [monitor]  # Ctrl-C may have left the others in mid-step.
                 monitor.engine.catch_up()
         finally:
             self.session.drop_acquisition()
