@@ -7,6 +7,7 @@ the collector makes 1000 new files. They use the node's MQTT client, but no more
 import json
 import os
 import socket
+import subprocess
 import tempfile
 import time
 from collections import deque
@@ -83,7 +84,7 @@ def run() -> Iterator[Row]:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         broker = stack.enter_context(servers.Mosquitto(folder))
-        pid = stack.enter_context(collecting(broker, folder)).pid
+        pid = stack.enter_context(collecting(broker, folder, stderr=subprocess.DEVNULL)).pid
         clients = []
         for index in range(_CONNECTIONS):
             address = (servers.LOOPBACK, broker.port)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import numpy.ma  # Or numpy would load it in mid-stream, which would look like growth.
 from numpy.typing import NDArray
 
 import tkp_host

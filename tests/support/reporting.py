@@ -32,11 +32,11 @@ def reporting_node(network, board="pico_w", options=QUICK, stream=None, **model_
 
 
 @contextmanager
-def collecting(broker, folder):
+def collecting(broker, folder, **streams):
     """`tkp collect`, which is killed at the end."""
     command = [*TKP, "collect", *broker.flags, "-o", str(folder)]
     environment = os.environ | {"TKP_MQTT_PASSWORD": PASSWORD}
-    with subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, **streams) as process:
         try:
             yield process
         finally:
