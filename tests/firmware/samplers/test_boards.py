@@ -163,6 +163,7 @@ def test_the_host_refuses_what_the_board_file_rules_out():
             board.stream(2000, 100, seconds=0.001)
 
 
+@pytest.mark.filterwarnings("ignore:the envelope reads")  # Pin 26 floats.
 def test_the_pin_picks_the_input():
     with virtual(pin=28) as board:
         on_28, on_26 = (collect(board.stream(8000, 900, pin=pin, seconds=0.1)) for pin in (28, 26))

@@ -126,8 +126,10 @@ def test_a_large_slow_signal_does_not_fail_a_sound_board():
 def test_a_failed_check_leaves_polling_all_that_it_holds():
     with virtual("esp32_c3", dma_period_extra=1) as board:
         top_hz = int(board.stream(1000, 100).info.max_fs_hz * 0.97)
-        with pytest.raises(SettingsError, match=r"failed its check `rate`.* at most 12\d\d S/s"):
+        with pytest.raises(SettingsError, match="failed its check `rate`") as refusal:
             board.stream(80_000, 3000)
+        advised_hz = int(str(refusal.value).partition("use at most ")[2].split()[0])
+        assert 0.8 * top_hz <= advised_hz <= top_hz
         stream = board.stream(top_hz, 100, seconds=0.1)
         np.testing.assert_allclose(collect(stream).envelope, 1, rtol=5e-3)
     info = stream.info
