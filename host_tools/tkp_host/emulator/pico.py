@@ -17,7 +17,7 @@ from tkp_host.emulator.image import IMAGE_VARIABLES, MPY, file_system, read_prog
 from tkp_host.emulator.records import AdcRun, Counters, PinChange, PwmChange
 from tkp_host.errors import BoardError, SettingsError
 from tkp_host.extras import how_to_install
-from tkp_host.install.manifest import firmware_files
+from tkp_host.install.manifest import files_for
 from tkp_host.link.channel import MODEL_CLOCKS
 from tkp_host.units import takes_text
 from tkp_host.virtual.analog import has_wide_codes
@@ -112,7 +112,7 @@ class EmulatedPico:
             files = folder.load(self._prepare)
             describe_signal(Path(scratch), self._source, "emulator")
             files[DEFAULTS] = Path(scratch, DEFAULTS).read_bytes()
-        for name, content in firmware_files(MPY if self._compiled else None, True).items():
+        for name, content in files_for(self.spec, MPY if self._compiled else None).items():
             files[FIRMWARE + name] = content
         flash = self._program + file_system(files | self._files, self.spec)
         self._failure = ""

@@ -14,7 +14,7 @@ from tkp_host.boards import BoardSpec
 from tkp_host.errors import BoardError
 from tkp_host.install import Progress, no_progress
 from tkp_host.install.main_py import READ_MAIN_PY, MainPy, is_users, settle_main_py
-from tkp_host.install.manifest import firmware_files
+from tkp_host.install.manifest import files_for
 from tkp_host.install.remote import Identity, Remote
 
 # In 1.26 and 1.27 viper's pointer indexing can corrupt the index. Before 1.27 closing a DMA
@@ -73,7 +73,7 @@ def deploy(
 
     # Asked before the slow part, so that nobody has to wait for the question.
     replace_main = is_users(main_py) and may_replace_main()
-    files = firmware_files(None if as_source else identity.mpy, is_rp2)
+    files = files_for(identity.board, None if as_source else identity.mpy)
     wanted = {name: [hashlib.sha256(data).hexdigest(), len(data)] for name, data in files.items()}
     copied: list[str] = []
     if live != wanted:

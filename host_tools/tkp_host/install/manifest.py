@@ -8,9 +8,10 @@ from pathlib import Path
 
 import tkp
 from tkp.version import VERSION
+from tkp_host.boards import BoardSpec
 from tkp_host.install.compiler import Target, compile_module
 from tkp_host.install.short_names import module_name, with_short_names
-from tkp_host.install.slimming import slimmed
+from tkp_host.install.slimming import slimmed, terse
 
 FIRMWARE_FOLDER = Path(tkp.__file__).parent
 _THUMB = "kernels/thumb_"
@@ -27,6 +28,15 @@ _ESP32_ONLY = (
 )
 PACKAGE_FILES = {"package.json": False, "package-rp2.json": True}  # Whether each is for an RP2.
 _VIPER = b"@micropython.viper"
+
+
+def files_for(board: BoardSpec, mpy: int | None) -> dict[str, bytes]:
+    """The source as it is would leave a Pico W too little flash and heap for a node."""
+    files = firmware_files(mpy, board.is_rp2)
+    if board.chip == "rp2040" and " W " in board.machine:
+        slim = _slim(tuple(_sources().items()))
+        files |= {name: terse(slim[name]) for name in files if name.endswith(".py")}
+    return files
 
 
 def firmware_files(mpy: int | None = None, is_rp2: bool = False) -> dict[str, bytes]:

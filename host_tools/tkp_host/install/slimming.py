@@ -5,6 +5,9 @@ quarter of the firmware's names. Lines keep their numbers, so tracebacks still f
 """
 
 import ast
+import io
+import re
+import tokenize
 from collections import Counter
 
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.FloorDiv, ast.LShift, ast.BitOr, ast.USub)
@@ -38,6 +41,31 @@ def slimmed(source: bytes) -> bytes:
                 folded = f"{name} = const({ast.unparse(value)})".encode()
                 lines[first:end] = [folded] + [b""] * (end - first - 1)
     return b"\n".join([*lines, b""])
+
+
+def terse(source: bytes) -> bytes:
+    """For a small flash: with no comments, empty docstrings, and tabs to indent."""
+    lines = source.decode().split("\n")
+    in_text: set[int] = set()
+    before = tokenize.NEWLINE
+    for token in tokenize.tokenize(io.BytesIO(source).readline):
+        (first, start), (last, end) = token.start, token.end
+        starts_a_line = before in (tokenize.ENCODING, tokenize.NEWLINE, tokenize.INDENT)
+        if token.type == tokenize.COMMENT:
+            lines[first - 1] = lines[first - 1].removesuffix(token.string).rstrip()
+        elif token.type == tokenize.STRING and starts_a_line and not lines[last - 1][end:].strip():
+            lines[first - 1 : last] = [lines[first - 1][:start] + '""'] + [""] * (last - first)
+        else:
+            in_text.update(range(first, last))
+        before = before if token.type in (tokenize.COMMENT, tokenize.NL) else token.type
+    return "\n".join(
+        line if number in in_text else re.sub("^(?:    )+", _as_tabs, line)
+        for number, line in enumerate(lines)
+    ).encode()
+
+
+def _as_tabs(spaces: re.Match[str]) -> str:
+    return "\t" * (len(spaces[0]) // 4)
 
 
 def _is_whole_number(value: ast.expr) -> bool:

@@ -136,6 +136,6 @@ def test_a_pico_w_takes_one_node_after_another(compiled):
 
 def test_the_real_radio_driver_tells_that_no_network_is_in_reach():
     with tkp_host.connect("emulator", board="pico_w") as board:
-        node, network = Node(board), NetworkOptions(wifi="shop")
+        node, network = Node(board), NetworkOptions(wifi="shop", ntp="127.0.0.1")
         with pytest.raises(NetworkError, match="no Wi-Fi 'shop' in reach"):
             node.set(StreamSettings(carrier=2000), NodeOptions(), network)

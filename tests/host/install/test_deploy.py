@@ -14,7 +14,7 @@ from tkp_host.install import deploy as deploying
 from tkp_host.install import on_board
 from tkp_host.install.deploy import check_micropython, deploy
 from tkp_host.install.main_py import MAIN_PY, install_main_py
-from tkp_host.install.manifest import firmware_files
+from tkp_host.install.manifest import files_for
 from tkp_host.install.remote import Identity, Remote
 from tkp_host.virtual import VirtualBoard
 from tkp_host.virtual.faults import Faults
@@ -47,7 +47,7 @@ def in_lib(files):
 
 @pytest.fixture(autouse=True)
 def small_firmware(monkeypatch):
-    monkeypatch.setattr(deploying, "firmware_files", lambda mpy, is_rp2: NEW)
+    monkeypatch.setattr(deploying, "files_for", lambda board, mpy: NEW)
 
 
 @pytest.fixture
@@ -234,7 +234,7 @@ def test_other_systems_are_refused(name, version, chip, message):
 @pytest.mark.emulator
 @pytest.mark.timeout(600)
 def test_a_pico_has_the_memory_to_update_the_whole_firmware(monkeypatch):
-    monkeypatch.setattr(deploying, "firmware_files", firmware_files)
+    monkeypatch.setattr(deploying, "files_for", files_for)
     with EmulatedPico(files=in_lib({"version.mpy": b"old"})) as pico:
         done = deploy(Remote(pico.port, patience=10))
     assert (done.copied, done.compiled != []) == (["version.mpy"], True)

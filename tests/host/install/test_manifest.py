@@ -1,3 +1,4 @@
+import ast
 import os
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from tkp_host.boards import load_board
 from tkp_host.emulator.image import file_system, files_in
 from tkp_host.install.compiler import Target, compile_module
 from tkp_host.install.manifest import PACKAGE_FILES, firmware_files, package_json
+from tkp_host.install.slimming import terse
 
 CLONE = Path(__file__).parents[3]
 
@@ -91,3 +93,16 @@ except ZeroDivisionError as error:
 print(json.dumps(text.getvalue()))
 """
     assert 'File "tkp/deep/bad.py", line 2' in run_micropython(program, str(tmp_path))
+
+
+def test_terse_source_is_the_same_code_on_the_same_lines():
+    def code(source):
+        module = ast.parse(source)
+        for node in ast.walk(module):
+            if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+                node.value.value = ""
+        return ast.dump(module), [getattr(node, "lineno", 0) for node in ast.walk(module)]
+
+    sources = firmware_files().values()
+    assert [code(terse(text)) for text in sources] == list(map(code, sources))
+    assert sum(len(terse(text)) for text in sources) < 0.8 * sum(map(len, sources))
