@@ -154,6 +154,7 @@ def run() -> Iterator[Row]:
         f"{1e3 * np.median(outcome.delays_s):.1f} ms, at worst {1e3 * outcome.delays_s.max():.0f}"
     )
     yield Row("Node at 48 kS/s on one core: delay to the pin", measured)
+    yield Row("  samples missed in saves", f"{outcome.missed:,}")
     updates, depth = detected_am()
     yield Row("PWM updates a second", f"{updates:.0f}", "20,000", updates > 19_900)
     yield Row("  3 kHz of AM at 50 % on 60 kHz comes out at", f"{depth:.0%}", "40 %", depth > 0.4)

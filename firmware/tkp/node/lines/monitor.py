@@ -49,7 +49,7 @@ class LineMonitor(Monitor):
         gc.collect()  # Or the bank would lie scattered among the plans' garbage.
         self._bank = Bank(plans, cosines, kernels.load(), chain.width, self._take_reading, pace)
         self._block_words = chain.words
-        self._unjudged = self._beyond = 0  # Lines' bits: with a new reading, and with one in alarm.
+        self._unjudged = self._beyond = 0  # Lines' bits: with news, and with a reading in alarm.
 
     def lines(self) -> "list[StoredLine]":
         """As they are now. Allocates."""
@@ -94,9 +94,11 @@ class LineMonitor(Monitor):
     def _take_reading(self, number: int, level: int, place: int) -> None:
         """The event is made later: from within the bank, it could overrun an RP2's stack."""
         self._watched[number].take(level, place)
-        self._unjudged |= FIRST_ALARM << number
-        if self._watched[number].is_in_alarm(self.trouble & FIRST_ALARM << number):
-            self._beyond |= FIRST_ALARM << number
+        bit = FIRST_ALARM << number
+        alarm = bit if self._watched[number].is_in_alarm(self.trouble & bit) else 0
+        if alarm != self.trouble & (bit | BLIND) or level == NO_READING or self._unjudged:
+            self._unjudged |= bit
+            self._beyond |= alarm
 
     def _judge_lines(self) -> None:
         while self._unjudged:
