@@ -42,6 +42,10 @@ class BoardSpec:
     def is_rp2(self) -> bool:
         return self.chip.startswith("rp2")
 
+    @property
+    def has_radio(self) -> bool:
+        return not self.is_rp2 or " W " in self.machine
+
 
 def builtin_boards() -> dict[str, BoardSpec]:
     """The boards that ship with the package, by name."""

@@ -55,8 +55,7 @@ class Bench:
         self._folder = folder
         self._kept_writes = 0
         self._history = History()
-        radio = spec.name == "pico_w"
-        self._chip = Chip(flash, source.codes, self._history, radio=radio, threads=threads)
+        self._chip = Chip(flash, source.codes, self._history, radio=spec.has_radio, threads=threads)
         self._earlier_boots_s = 0.0
         self._analog.follow_node(self.files().get(NODE_SETTINGS))
         self._listener = socket.create_server(("127.0.0.1", 0))

@@ -33,7 +33,7 @@ _VIPER = b"@micropython.viper"
 def files_for(board: BoardSpec, mpy: int | None) -> dict[str, bytes]:
     """The source as it is would leave a Pico W too little flash and heap for a node."""
     files = firmware_files(mpy, board.is_rp2)
-    if board.chip == "rp2040" and " W " in board.machine:
+    if board.chip == "rp2040" and board.has_radio:
         slim = _slim(tuple(_sources().items()))
         files |= {name: terse(slim[name]) for name in files if name.endswith(".py")}
     return files

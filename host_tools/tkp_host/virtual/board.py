@@ -238,7 +238,6 @@ class VirtualBoard:
         if self.boots == 1 and self.faults.just_flashed:
             cause = wire.FLASHED
         spec = self.spec
-        has_radio = not spec.is_rp2 or " W " in spec.machine
         config = {
             "chip": spec.chip,
             "machine": spec.machine,
@@ -251,7 +250,7 @@ class VirtualBoard:
             "flash_bytes": self.faults.flash_bytes or capacity_bytes(spec) + self._source_bytes(),
             "faults": asdict(self.faults),
             "elsewhere": {f"/{DEFAULTS}": str(self._folder / DEFAULTS)},
-            "access_point": has_radio and self.access_point.show_in(self._folder),
+            "access_point": spec.has_radio and self.access_point.show_in(self._folder),
             "room_for_tls": self._room_for_tls,
             "cause": cause,
             "scratch": scratch,

@@ -24,7 +24,7 @@ _RADIO_KIB = {"rp2040": 560, "rp2350": 512}
 
 def capacity_bytes(spec: BoardSpec) -> int:
     """The size of the file system in the stock image."""
-    radio_kib = _RADIO_KIB.get(spec.chip, 0) if " W " in spec.machine else 0
+    radio_kib = _RADIO_KIB.get(spec.chip, 0) if spec.has_radio else 0
     return 1024 * (_KIB[spec.chip] - radio_kib)
 
 
