@@ -122,9 +122,10 @@ def _settings_of(layout: Layout) -> Iterator[_Setting]:
 
 def _titles_a_column_of_units(key: str, column: int, layout: Layout) -> bool:
     """In `time,value,unit,sensor`, the title after `unit` is no unit."""
+    if not _UNIT_KEY.fullmatch(letters(key)):
+        return False
     cells = [row[column] if column < len(row) else "" for row in layout.rows[:_ROWS_BESIDE]]
-    is_of_words = column > min(layout.kinds) and all(cells) and not any(map(_number, cells))
-    return is_of_words and bool(_UNIT_KEY.fullmatch(letters(key)))
+    return column > min(layout.kinds) and all(cells) and not any(map(_number, cells))
 
 
 def _endings(phrase: str) -> list[str]:
