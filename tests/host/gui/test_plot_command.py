@@ -14,6 +14,7 @@ from PySide6.QtWidgets import QLabel
 from tests.support.cli import TKP, tkp
 from tkp_host.block import Block, Flag, RawSamples
 from tkp_host.cli.main import cli
+from tkp_host.errors import InputError
 from tkp_host.files import RecordingWriter, open_source, read_recording
 from tkp_host.gui.data.file_source import FileSource
 from tkp_host.gui.data.log_source import LogSource
@@ -164,6 +165,12 @@ def test_a_log_that_a_spreadsheet_saved_is_still_a_log(text, open_window):
     assert shown_levels(user) == ["2.000 g", "0.5000 g", "2.125 g", "3.000 g"]
     plot("log.csv", "--plot", "log.svg")
     assert "min to max" in Path("log.svg").read_text()
+
+
+def test_thousands_in_a_log_are_not_taken_for_decimals():
+    Path("log.csv").write_text('boot,time_s,min,mean,max,flags\n1,"1,200",1,2,3,\n')
+    with pytest.raises(InputError, match="line 2"):
+        LogSource(Path("log.csv"))
 
 
 def test_a_stream_is_drawn_and_recorded_without_a_window():

@@ -119,8 +119,8 @@ def _read(path: Path) -> list[_Interval]:
                     continue
                 words = set(row["flags"].strip().split("|"))
                 if not words & _EVENTS and row["mean"]:
-                    levels = tuple(_number(row[name]) for name in ("min", "mean", "max"))
-                    place = int(row["boot"]), _number(row["time_s"])
+                    levels = tuple(_number(row[name], delimiter) for name in ("min", "mean", "max"))
+                    place = int(row["boot"]), _number(row["time_s"], delimiter)
                     if not all(0 <= number < math.inf for number in (*levels, place[1])):
                         raise ValueError
                     # A node that stops just after an interval's end adds one of no length.
@@ -135,8 +135,9 @@ def _read(path: Path) -> list[_Interval]:
     return intervals
 
 
-def _number(cell: str) -> float:
-    return float(cell.replace(",", "."))
+def _number(cell: str, delimiter: str) -> float:
+    """Where commas part the cells, one within a number may well mark thousands."""
+    return float(cell if delimiter == "," else cell.replace(",", "."))
 
 
 def _unit(cell: str | None) -> str:
