@@ -126,7 +126,8 @@ def test_a_large_slow_signal_does_not_fail_a_sound_board():
 def test_a_failed_check_leaves_polling_all_that_it_holds():
     with virtual("esp32_c3", dma_period_extra=1) as board:
         top_hz = int(board.stream(1000, 100).info.max_fs_hz * 0.97)
-        with pytest.raises(SettingsError, match="failed its check `rate`") as refusal:
+        words = r"failed its check `rate`.* at most 14\d\d S/s"
+        with pytest.raises(SettingsError, match=words) as refusal:
             board.stream(80_000, 3000)
         advised_hz = int(str(refusal.value).partition("use at most ")[2].split()[0])
         assert 0.8 * top_hz <= advised_hz <= top_hz
